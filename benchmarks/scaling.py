@@ -6,8 +6,8 @@ import tracemalloc
 
 from duel import load  # isort: skip
 
+import numpy as np
 import pycont
-from pycont.continuation._mesh import uniform
 from pycont.continuation._tracer import Walk
 
 PLANE = {"c11": (0.05, 0.5), "alpha23": (0.45, 1.25)}
@@ -21,8 +21,8 @@ def intervals() -> None:
     step = rows[len(rows) // 2]
     print(f"{'intervals':>10}{'ms a step':>11}{'µs an interval':>16}{'kB an interval':>16}")
     for count in (100, 300, 1000, 3000, 10000):
-        start = step.curve.transferred(step, uniform(count))
-        start.curve._better_mesh = lambda u: None
+        start = step.curve.transferred(step, np.full(step.curve.intervals, count - 0.5))
+        start.curve._better_density = lambda u: None
 
         def one_step(start: object = start) -> float:
             walk = Walk(start, 0.05)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..simulation import Solution
 from ._curve import Event, Node, Step
 from ._equilibrium import is_vertical
 from ._results import POINT_KINDS, Branch, End, Point, Stretch
@@ -62,8 +62,7 @@ def make_point(node: Node) -> Point:
         solution = replace(
             solution, model=base.model, state=base.state, eigenvalues=base.eigenvalues
         )
-    shared = {field.name: getattr(solution, field.name) for field in fields(Solution)}
-    shared["kind"] = event.kind
+    shared = vars(solution) | {"kind": event.kind}
     return Point(
         **shared,
         label=node.label,
@@ -76,7 +75,7 @@ def make_point(node: Node) -> Point:
 
 
 def _clarity(step: Step) -> float:
-    return float(np.abs(step.reading.growth).min(initial=np.inf) / step.reading.neutral)
+    return min(map(abs, step.reading.growth), default=math.inf) / (step.reading.neutral or math.nan)
 
 
 def make_branch(track: Track, label: str, points: dict[Node, Point]) -> Branch:
@@ -84,7 +83,9 @@ def make_branch(track: Track, label: str, points: dict[Node, Point]) -> Branch:
     model = family.space.model
     extents = [step.curve.extent(step) for step in steps]
     low, high = (np.array([extent[side] for extent in extents]) for side in (0, 1))
-    parameters = np.array([family.parameters(step.u) for step in steps])
+    parameters = np.repeat(family.space.parameters[None], len(steps), axis=0)
+    parameters[:, family.indices] = track.values
+    occupied = (low != 0) | (high != 0)
     marked = [(row, points[step.node]) for row, step in enumerate(steps) if step.node]
     stretches = []
     for (first, start), (last, end) in itertools.pairwise(marked):
@@ -93,8 +94,7 @@ def make_branch(track: Track, label: str, points: dict[Node, Point]) -> Branch:
         # Where the stability is clear, all rows agree. The middle decides if they do not.
         clear = [step for step in inner if _clarity(step) > 1] or inner
         reading = clear[len(clear) // 2].reading
-        nonzero = (low[rows] != 0).any(axis=0) | (high[rows] != 0).any(axis=0)
-        present = tuple(itertools.compress(model.states, nonzero))
+        present = tuple(itertools.compress(model.states, occupied[rows].any(axis=0).tolist()))
         stretches.append(Stretch(start, end, rows, reading.stable, reading.unstable, present))
     periodic = extents[len(steps) // 2].period is not None
     return Branch(
@@ -131,7 +131,7 @@ def assemble(tracks: Sequence[Track]) -> tuple[list[Branch], list[Point]]:
 
     branches, counts = [], Counter[str]()
     taken = {track.label for track in tracks}
-    for track in sorted(tracks, key=order):
+    for track in sorted(tracks, key=order) if tracks[1:] else tracks:
         prefix = _PREFIXES.get(track.curve.kind, f"{track.curve.kind}-")
         while not track.label:
             counts[prefix] += 1

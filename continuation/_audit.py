@@ -11,14 +11,21 @@ UNEXPLAINED = "the stability changes abruptly, and no bifurcation accounts for i
 
 def opposite_crossings(before: Reading, after: Reading) -> bool:
     """Whether one exponent became unstable while another became stable."""
-    old, new = before.exponents, after.exponents
+    old, new = before.exponents.tolist(), after.exponents.tolist()
     if len(old) < 2 or not old[0].real > 0 > old[-1].real:
         return False
-    nearest = new[np.abs(old[:, None] - new).argmin(axis=1)].real
     noise = max(before.neutral, after.neutral)
-    rose = (old.real < -noise) & (nearest > noise)
-    fell = (old.real > noise) & (nearest < -noise)
-    return bool(rose.any() and fell.any())
+
+    def crossed(side: int) -> bool:
+        """Whether any that was clearly on one side of the axis is nearest to one on the other."""
+        for exponent in old:
+            if side * exponent.real > noise:
+                nearest = new[np.abs(after.exponents - exponent).argmin()]
+                if side * nearest.real < -noise:
+                    return True
+        return False
+
+    return crossed(1) and crossed(-1)
 
 
 def dips(before: Reading, between: Reading, after: Reading) -> bool:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import cmath
 import ctypes
 import math
+import operator
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,13 @@ from ..models._compiled import FIELD_HEADER
 from ..models._native import address, load_library
 from ..models._system import Array
 from . import _mesh as polynomials
+from ._curve import ITERATIONS
 from ._domain import Domain
 from ._family import Family
+from ._lazy import lazy
 from ._mesh import DEGREE, DURATION_WEIGHT, GAUSS_POINTS, NODES, RADAU_POINTS, basis, quadrature
+
+REAL_FIRST = operator.attrgetter("real", "imag")
 
 
 @cache
@@ -26,6 +31,7 @@ def _kernel(size: int, varied: int) -> ctypes.CDLL:
     """The kernels, compiled for one number of states. They call any model through a pointer."""
     tables = {"NODES": NODES, "NODE_SLOPES": basis(NODES, 1), "NODE_WEIGHTS": quadrature(NODES)}
     tables["STIFFNESS"] = np.array(DURATION_WEIGHT**2)
+    tables["ITERATIONS"] = np.array(ITERATIONS)
     for name, points in (("GAUSS", GAUSS_POINTS), ("RADAU", RADAU_POINTS)):
         tables[f"{name}_POINTS"], tables[f"{name}_WEIGHTS"] = points, quadrature(points)
         tables[f"{name}_VALUES"], tables[f"{name}_SLOPES"] = basis(points), basis(points, 1)
@@ -39,8 +45,9 @@ def _kernel(size: int, varied: int) -> ctypes.CDLL:
         condense="plpppp",
         expand="lplpp",
         newton="plppp",
+        correct="plppppdddp",
         shorten_all="lppllp",
-        floquet="plppppp",
+        floquet="plpp",
     )
 
 
@@ -55,7 +62,7 @@ class _NativeChart(ctypes.Structure):
 
 class _NativeLayout(ctypes.Structure):
     _fields_ = (
-        ("width", ctypes.c_long),
+        *((name, ctypes.c_long) for name in ("width", "varied")),
         *((name, ctypes.c_void_p) for name in ("logarithmic", "positive", "factors")),
     )
 
@@ -122,14 +129,14 @@ class Chart:
         )
         self._address = ctypes.addressof(self._native)
         arrays = (self._arrays[0], self.positive, self.factors)
-        self._layout = _NativeLayout(self.size, *map(address, arrays))
+        self._layout = _NativeLayout(self.size, self.varied, *map(address, arrays))
         self.layout_address = ctypes.addressof(self._layout)
 
-    @cached_property
+    @lazy
     def kernel(self) -> ctypes.CDLL:
         return _kernel(self.size, self.varied)
 
-    @cached_property
+    @lazy
     def _factors_size(self) -> int:
         return int(self.kernel.factors_size())
 
@@ -206,6 +213,17 @@ class Chart:
         checked(self.kernel.newton(self._address, *arguments))
         return out
 
+    def correct(
+        self, guess: Array, normal: Array, weights: Array, scales: Array, *limits: float
+    ) -> tuple[Array, Array] | None:
+        """`Curve.iterate` for cycles in one parameter. The `limits` on an update's size are the
+        radius, the precision, and the level at which rounding may stall it."""
+        u, tangent = guess.copy(), np.empty(len(guess))
+        arguments = address(u), address(normal), address(weights), address(scales), *limits
+        status = self.kernel.correct(self._address, self.intervals(u), *arguments, address(tangent))
+        checked(status > 0)
+        return None if status else (u, tangent)
+
     def shorten(self, u: Array, scales: Array, changes: Array, periodic: bool = True) -> Array:
         """Each row of `changes`, less all that sliding the mesh points along the orbit can do."""
         out = np.array(changes, order="C")
@@ -218,18 +236,15 @@ class Chart:
         and of each absent species' multiplier."""
         count = self.size - 1
         out = np.empty((count + 2) * count + len(self.signs))
-        product, scales = out[: count * count].reshape(count, count), out[count * count :]
-        blocks, integrals = scales[count : 2 * count].view(int), scales[2 * count :]
-        start = address(out)
-        places = (start + 8 * count * rows for rows in (0, count, count + 1, count + 2))
-        checked(self.kernel.floquet(self._address, self.intervals(u), address(u), *places))
+        checked(self.kernel.floquet(self._address, self.intervals(u), address(u), address(out)))
+        numbers, square = out.tolist(), count * count
         exponents: list[complex] = []
-        logs, ends = scales[:count].tolist(), blocks.tolist()
         while (first := len(exponents)) < count:
-            block = product[first : ends[first], first : ends[first]]
-            exponents += [logs[first] + cmath.log(value or 1e-17) for value in _roots(block)]
-        exponents.sort(key=lambda z: (z.real, z.imag), reverse=True)
-        return np.array(exponents), integrals[self.absent]
+            scale, end = numbers[square + first], int(numbers[square + count + first])
+            block = [numbers[row * count + first : row * count + end] for row in range(first, end)]
+            exponents += [scale + cmath.log(value or 1e-17) for value in _roots(block)]
+        exponents.sort(key=REAL_FIRST, reverse=True)
+        return np.array(exponents), out[square + 2 * count :][self.absent]
 
 
 def checked(failed: int) -> None:
@@ -237,12 +252,12 @@ def checked(failed: int) -> None:
         raise MemoryError("there is not enough memory for this orbit's mesh")
 
 
-def _roots(block: Array) -> list[complex]:
+def _roots(block: list[list[float]]) -> list[complex]:
     """A block's eigenvalues. Real ones have an imaginary part of exactly +0."""
     if len(block) == 1:
-        return [float(block[0, 0])]
+        return [block[0][0]]
     if len(block) == 2:
-        (a, b), (c, d) = block.tolist()
+        (a, b), (c, d) = block
         middle, square = (a + d) / 2, (a - d) * (a - d) / 4 + b * c
         if square < 0:
             return [complex(middle, sign * math.sqrt(-square)) for sign in (1, -1)]

@@ -18,7 +18,7 @@ import numpy as np
 from ..models._system import Array
 from ..simulation import Solution
 from ._collocation import Chart
-from ._curve import Crossing, Event, Reading, Step, Test
+from ._curve import Crossing, Curve, Event, Reading, Step, Test
 from ._cycle import NEUTRAL, CycleCurve, Spectrum, nearness
 from ._cycle_ends import critical_verdict
 from ._results import End
@@ -48,6 +48,7 @@ class CriticalCycles(CycleCurve):
     likeness = 2e-4
     own: Sequence[Test] = ()
     _steepness = 1.0
+    iterate = Curve.iterate  # The native loop knows nothing of the condition.
 
     def __init__(
         self, chart: Chart, reference: Array, margins: Sequence[float] = (0.0, 0.0)

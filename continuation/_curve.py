@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +14,11 @@ from numpy.typing import NDArray
 from ..models._system import Array
 from ..simulation import Solution
 from ._family import Family
+from ._lazy import lazy
 from ._results import End
+
+#: The most iterations of the corrector.
+ITERATIONS = 9
 
 
 class Unresolved(Exception):
@@ -32,7 +34,7 @@ class Test(NamedTuple):
     end: End | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Reading:
     """The test functions at one solution, and the spectrum that they come from.
 
@@ -48,21 +50,28 @@ class Reading:
     #: Real parts smaller than this cannot be told from zero.
     neutral: float
 
-    @cached_property
-    def signs(self) -> Array:
-        return np.sign(self.tests) * (np.abs(self.tests) > self.noise)
+    # These are asked at every step. For a few numbers, lists are several times quicker than arrays.
 
-    @cached_property
-    def growth(self) -> Array:
-        return np.concatenate((self.exponents.real, self.invasion))
+    @lazy
+    def signs(self) -> list[int]:
+        pairs = zip(self.tests.tolist(), self.noise.tolist(), strict=True)
+        return [1 if test > noise else -1 if test < -noise else 0 for test, noise in pairs]
+
+    @property
+    def finite(self) -> bool:
+        return all(map(math.isfinite, self.tests.tolist()))
+
+    @lazy
+    def growth(self) -> list[float]:
+        return [*self.exponents.real.tolist(), *self.invasion.tolist()]
 
     @property
     def unstable(self) -> int:
-        return int(np.count_nonzero(self.growth > self.neutral))
+        return len([rate for rate in self.growth if rate > self.neutral])
 
     @property
     def stable(self) -> bool:
-        return bool((self.growth < -self.neutral).all())
+        return not [rate for rate in self.growth if not rate < -self.neutral]
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,11 @@ class Extent(NamedTuple):
 class Step:
     """One solution `u` on a curve, with the unit tangent that points the way on."""
 
+    #: The point of the diagram that lies here. It may have been found on another branch.
+    node: Node | None = None
+    #: The same solution as it was before it moved to this mesh, for the step that led here.
+    twin: Step | None = None
+
     def __init__(
         self,
         curve: Curve,
@@ -97,23 +111,18 @@ class Step:
         reading: Reading | None = None,
         event: Event | None = None,
     ) -> None:
-        self.curve = curve
-        self.u = u
+        self.curve, self.u, self.event = curve, u, event
         self.weights = curve.weights(u)
-        self.tangent = tangent * (1 / (self.norm(tangent) or 1.0))
-        self.event = event
-        #: The point of the diagram that lies here. It may have been found on another branch.
-        self.node: Node | None = None
-        #: The same solution as it was before it moved to this mesh, for the step that led here.
-        self.twin: Step | None = None
+        scaled = self.weights * tangent
+        self.tangent = tangent / (math.sqrt(scaled.dot(scaled)) or 1.0)
         if reading is not None:
             self.reading = reading
 
-    @cached_property
+    @lazy
     def reading(self) -> Reading:
         return self.curve.inspect(self)
 
-    @cached_property
+    @lazy
     def signature(self) -> Array:
         return self.curve.signature(self)
 
@@ -145,8 +154,13 @@ class Step:
         scaled = self.weights * vector
         return math.sqrt(scaled.dot(scaled))
 
+    def copy(self) -> Step:
+        step = object.__new__(Step)
+        vars(step).update(vars(self))
+        return step
+
     def reversed(self) -> Step:
-        step = copy.copy(self)
+        step = self.copy()
         vars(step).pop("reading", None)  # Some tests depend on the direction.
         step.tangent, step.twin = -self.tangent, self.twin and self.twin.reversed()
         return step
@@ -169,7 +183,7 @@ class Step:
         reading = self.reading
         critical = event and event.kind not in ("EP", "UZ") and len(self.values) == 1
         if critical and len(reading.growth):
-            residue = float(np.abs(reading.growth).min())
+            residue = min(map(abs, reading.growth))
             reading = replace(reading, neutral=max(reading.neutral, 3 * residue))
         step = Step(self.curve, self.u, self.tangent, reading, event)
         step.twin = self.twin
@@ -295,6 +309,28 @@ class Curve(ABC):
     def defined(self, u: Array) -> bool:
         """Whether the equations and their derivatives are finite at `u`."""
 
+    def iterate(
+        self, guess: Array, normal: Array, radius: float, precision: float
+    ) -> tuple[Array, Array] | None:
+        """The loop of `correct`. It returns the solution and its tangent."""
+        weights = self.weights(guess)
+        u, allowed = guess, radius
+        for _ in range(ITERATIONS):
+            solved = self.solve(u, normal)
+            if solved is None:
+                return None
+            scaled = weights * solved[0]
+            size = math.sqrt(scaled.dot(scaled))
+            # Near a singular point the updates stall at a level set by rounding.
+            at_rounding = allowed < size < 100 * self.precision
+            if not (size <= allowed or at_rounding):
+                return None
+            u = u + solved[0]
+            if size <= precision or at_rounding:
+                return u, solved[1]
+            allowed = 0.6 * size
+        return None
+
     def snap(self, step: Step, tests: Sequence[Test]) -> Step:
         """A step located where `tests` vanish, put exactly on the edges among them."""
         u = step.u.copy()
@@ -303,6 +339,10 @@ class Curve(ABC):
             if test.end is End.RANGE:
                 u[test.index % count - count] = self.family.limits.flat[test.index]
         return Step(self, u, step.tangent, step.reading)
+
+    def matters(self, index: int, start: Step, stop: Step) -> bool:
+        """Whether a test's change of sign in this step can be an event, and must be located."""
+        return True
 
     def gauge(self, step: Step, index: int) -> tuple[float, float]:
         """A test, and the logarithm of a factor that may bring it nearer to being linear."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from ..models._system import Array
 from ..simulation import Solution
 from . import _cycle_forms as forms
 from ._audit import CROSSED, opposite_crossings
-from ._collocation import Chart
+from ._collocation import REAL_FIRST, Chart
 from ._curve import Crossing, Event, Reading, Step, Test, Unresolved, range_tests
 from ._cycle_ends import cycle_verdict
 from ._junctions import shrinking_end
@@ -50,10 +50,6 @@ class CycleCurve(OrbitCurve):
         exponents = (Test("exponent", index) for index in range(self.chart.size - 1))
         return [Test("flip"), Test("unit"), *exponents, Test("fold")]
 
-    def _critical_values(self, step: Step, exponents: NDArray[np.complex128]) -> list[float]:
-        logs = exponents.tolist()
-        return [nearness(logs, -1), nearness(logs, 1), *(e.real for e in logs), step.drift]
-
     def solve(self, u: Array, normal: Array) -> tuple[Array, Array] | None:
         solved = self.chart.newton(u, self.scales)
         offset, progress = (solved @ normal).tolist()
@@ -62,26 +58,38 @@ class CycleCurve(OrbitCurve):
         tangent = solved[1] / progress
         return solved[0] - offset * tangent, tangent
 
+    def iterate(
+        self, guess: Array, normal: Array, radius: float, precision: float
+    ) -> tuple[Array, Array] | None:
+        limits = radius, precision, 100 * self.precision
+        return self.chart.correct(guess, normal, self.weights(guess), self.scales, *limits)
+
     def strain(self, step: Step) -> float:
         """Where a deviation vanishes, at a Hopf point or another branch's doubling, the branch
         meets solutions that are not cycles of this period. A step may not reach or pass there."""
         if step.u is not self.reference:
             old, new = self.outline(self.reference), self.outline(step.u)
-            pairs = zip(old.weighted_deviations, new.weighted_deviations, old.defects, strict=True)
-            if any(before @ after < 0.08 * size**2 for before, after, size in pairs):
+            before, after = old.weighted_deviations, new.weighted_deviations
+            swing, halves = before[0].dot(after[0]), before[1].dot(after[1])
+            if swing < 0.08 * old.defects[0] ** 2 or halves < 0.08 * old.defects[1] ** 2:
                 return 1.5
         return super().strain(step)
 
     def inspect(self, step: Step) -> Reading:
         u, domain = step.u, self.chart.domain
         exponents, invasion = self.chart.floquet(u)
-        tests: tuple[Any, ...] = (
-            self.family.room(step.values),
-            domain.room(*self.bounds(u)) if domain.tests else [],
-            invasion,
-            self._critical_values(step, exponents),
-        )
-        return Reading(np.concatenate(tests), self._noise, exponents, invasion, NEUTRAL)
+        tests = self.family.rooms(step.values)
+        if domain.tests:
+            tests += domain.room(*self.bounds(u)).tolist()
+        logs = exponents.tolist()
+        tests += [*invasion.tolist(), nearness(logs, -1), nearness(logs, 1)]
+        tests += [*exponents.real.tolist(), step.drift]
+        return Reading(np.array(tests), self._noise, exponents, invasion, NEUTRAL)
+
+    def matters(self, index: int, start: Step, stop: Step) -> bool:
+        """Planar cycles have no branch points, so a mere tremor of the parameter means nothing."""
+        bare = self.chart.size == 2 and self.tests[index].name == "fold"
+        return not (bare and max(abs(start.drift), abs(stop.drift)) < 1e3 * _STILL)
 
     def gauge(self, step: Step, index: int) -> tuple[float, float]:
         """det(1 -+ monodromy). It is nearly linear where a huge multiplier changes its sign, and
@@ -89,7 +97,7 @@ class CycleCurve(OrbitCurve):
         test, name = super().gauge(step, index)[0], self.tests[index].name
         if name not in ("flip", "unit"):
             return test, 0.0
-        return test, float(np.maximum(step.reading.exponents.real, 0).sum())
+        return test, sum([rate for rate in step.reading.exponents.real.tolist() if rate > 0])
 
     def inherit(self, new: Step, old: Step) -> None:
         if "reading" in vars(old) and len(old.reading.tests):
@@ -187,11 +195,8 @@ class CycleCurve(OrbitCurve):
     def solution(self, step: Step) -> Solution:
         space, reading = self.family.space, step.reading
         names, orbit, extent = space.model.states, self.series(step.u), self.extent(step)
-        logs = np.sort(np.concatenate(([0], reading.exponents, reading.invasion)))[::-1]
-        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            multipliers = np.exp(logs)
-            real = np.isin(np.abs(logs.imag), (0, np.pi))
-            multipliers[real] = (np.exp(logs.real) * np.cos(logs.imag))[real]
+        logs = [0j, *reading.exponents.tolist(), *map(complex, reading.invasion.tolist())]
+        logs.sort(key=REAL_FIRST, reverse=True)
         return Solution(
             kind="cycle",
             model=space.model_at(self.family.parameters(step.u)),
@@ -200,10 +205,17 @@ class CycleCurve(OrbitCurve):
             maximum=dict(zip(names, extent.maximum.tolist(), strict=True)),
             stable=reading.stable,
             unstable=reading.unstable,
-            multipliers=multipliers,
+            multipliers=np.array([_multiplier(log) for log in logs]),
             period=extent.period,
             orbit=orbit,
         )
+
+
+def _multiplier(log: complex) -> complex:
+    size = math.inf if log.real > 709.78 else math.exp(log.real)
+    if abs(log.imag) in (0, math.pi):
+        return complex(size * math.cos(log.imag))
+    return size * cmath.exp(1j * log.imag)
 
 
 def _passes_both(*spectra: NDArray[np.complex128]) -> bool:

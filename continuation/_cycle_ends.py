@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -36,11 +37,14 @@ _WIDE = 1e-3
 
 
 def cycle_verdict(curve: OrbitCurve, steps: Sequence[Step]) -> End | None:
+    """A branch that ends at infinite period gets its point, on the last step."""
     if len(steps) == 12 and is_vertical(steps) and _neutral(steps):
         return End.DEGENERATE
     spread = _spread(steps)
-    if spread < _settled(steps) and resting_state(steps[-1]) is not None:
+    slow = spread < 1e2 * _SETTLED and spread < _settled(steps)
+    if slow and resting_state(steps[-1]) is not None:
         if node := infinite_period(steps):
+            steps[-1].node = node
             return End.SNIC if node.event.kind == "SNIC" else End.HOMOCLINIC
         if spread < 1e-2 * _SETTLED:
             return End.PERIOD
@@ -61,7 +65,7 @@ def _settled(steps: Sequence[Step]) -> float:
 
 
 def _too_long(steps: Sequence[Step]) -> bool:
-    return bool(steps[-1].signature[0] - steps[0].signature[0] > np.log(_LONGEST))
+    return bool(steps[-1].signature[0] - steps[0].signature[0] > math.log(_LONGEST))
 
 
 def _winds_on(steps: Sequence[Step]) -> bool:
@@ -92,9 +96,10 @@ def _limit(curve: OrbitCurve, steps: Sequence[Step]) -> End | None:
         return End.INFINITY
     if _too_long(steps):
         return End.PERIOD
-    budget = curve.family.settings.max_branch_work * (2 if last.reading.stable else 1)
+    budget = curve.family.settings.max_branch_work
     if _POINT_COST * len(steps) * curve.intervals < budget:  # far off, and quicker to see
         return None
+    budget *= 2 if last.reading.stable else 1
     return End.WORK_LIMIT if work(steps) > max(budget, 100 * work(steps[:1])) else None
 
 
@@ -181,7 +186,7 @@ def infinite_period(steps: Sequence[Step]) -> Node | None:
     saddle = converge(curve, guess, along_parameter(guess))
     if saddle is None or saddle.norm(saddle.u - guess) > 0.02:
         return None
-    growth = saddle.reading.growth
+    growth = np.array(saddle.reading.growth)
     if not growth.min() < 0 < growth.max():
         return None
     leading = growth[growth > 0].min(), growth[growth < 0].max()
@@ -214,4 +219,6 @@ def _nearby_fold(curve: EquilibriumCurve, guess: Array) -> Step | None:
         if step.event and step.event.kind == "LP":
             gap = abs(step.u[-1] - guess[-1]) * weights[-1]
             return step if gap < 10 * _SETTLED and step.norm(step.u - guess) < 3e-3 else None
+        if step.norm(step.u - guess) > max(3e-3, start.norm(start.u - guess)):
+            break
     return None

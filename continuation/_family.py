@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ..models import Model, ModelError
 from ..models import _checks as checks
 from ..models._system import Array
+from ._lazy import lazy
 from ._settings import Settings
 from ._space import StateSpace, state_space
 
@@ -38,24 +40,24 @@ class Family:
         ranges = tuple(self.ranges.items())
         return _rebuilt, (self.space.model, ranges, self.settings, tuple(self.scales.tolist()))
 
-    @cached_property
+    @lazy
     def names(self) -> tuple[str, ...]:
         return tuple(self.ranges)
 
-    @cached_property
+    @lazy
     def indices(self) -> tuple[int, ...]:
         return tuple(list(self.space.model.parameters).index(name) for name in self.names)
 
-    @cached_property
+    @lazy
     def limits(self) -> Array:
         """The low ends of the ranges, and their high ends."""
         return np.array(list(self.ranges.values())).T
 
-    @cached_property
+    @lazy
     def _slopes(self) -> Array:
         return _LINEAR / (self.limits[1] - self.limits[0])
 
-    @cached_property
+    @lazy
     def _floors(self) -> Array:
         floors = []
         for name, (low, high) in self.ranges.items():
@@ -66,13 +68,9 @@ class Family:
             floors.append(nearest if nearest > 0 else max(floor, -0.1 * nearest))
         return np.array(floors)
 
-    @cached_property
+    @lazy
     def _ends(self) -> Array:
-        return np.array([self._place(ends) for ends in self.limits])
-
-    @cached_property
-    def _inward(self) -> Array:
-        return np.repeat([1.0, -1.0], len(self.names))
+        return np.array([self.located(ends) for ends in self.limits])
 
     def values(self, u: Array) -> Array:
         return u[-len(self.names) :]
@@ -84,30 +82,37 @@ class Family:
             parameters[index] = u[place]
         return parameters
 
-    @cached_property
+    @lazy
     def _metric(self) -> list[tuple[float, float]]:
         return list(zip(self._slopes.tolist(), self._floors.tolist(), strict=True))
 
     def position(self, values: Array) -> Array:
         if values.ndim > 1:
             return self._slopes * values + _LOGARITHMIC * np.arcsinh(values / self._floors)
-        return np.array(self._place(values))
+        return np.array(self.located(values))
 
-    def _place(self, values: Array) -> list[float]:
+    def located(self, values: Array) -> list[float]:
         """`position` in plain floats, which for one or two numbers are several times quicker."""
         pairs = zip(values.tolist(), self._metric, strict=True)
         return [slope * x + _LOGARITHMIC * math.asinh(x / floor) for x, (slope, floor) in pairs]
 
     def weights(self, values: Array) -> Array:
         """The derivative of `position`."""
-        pairs = zip(values.tolist(), self._metric, strict=True)
-        return np.array(
-            [slope + _LOGARITHMIC / math.hypot(x, floor) for x, (slope, floor) in pairs]
-        )
+        return self.weigh(np.empty(len(values)), values)
+
+    def weigh(self, weights: Array, u: Array) -> Array:
+        """Put the weights of the parameters that end `u` at the end of `weights`."""
+        for place, (slope, floor) in enumerate(self._metric, -len(self._metric)):
+            weights[place] = slope + _LOGARITHMIC / math.hypot(u.item(place), floor)
+        return weights
 
     def room(self, values: Array) -> Array:
         """The distance to each low end and then each high end, negative outside the range."""
-        return (self._place(values) * 2 - self._ends.ravel()) * self._inward
+        return np.array(self.rooms(values))
+
+    def rooms(self, values: Array) -> list[float]:
+        places, (lows, highs) = self.located(values), self._ends.tolist()
+        return [*map(operator.sub, places, lows), *map(operator.sub, highs, places)]
 
     def at_fractions(self, fractions: Array, axis: int = 0) -> Array:
         """The values of one parameter that lie these fractions of the way along its range."""

@@ -7,6 +7,7 @@ that cubic. One method thus serves regular and singular points alike.
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -35,16 +36,20 @@ class Found(NamedTuple):
     end: End | None
 
 
-def find_events(start: Step, stop: Step, signs: Array, strict: bool) -> Found:
+def find_events(start: Step, stop: Step, signs: list[int], strict: bool) -> Found:
     """Locate and classify all that happens in a step. `signs` are the tests' last clear signs.
 
     If `strict`, whatever cannot be explained raises `Unresolved`, so that the step is shortened.
     """
     curve = start.curve
-    changed: list[int] = (signs * stop.reading.signs < 0).nonzero()[0].tolist()
+    pairs = () if signs == stop.reading.signs else zip(signs, stop.reading.signs, strict=True)
+    changed = [index for index, (old, new) in enumerate(pairs) if old * new < 0]
+    changed = [index for index in changed if curve.matters(index, start, stop)]
     if not changed:
         return Found([], None)
     whole = Segment(start, stop)
+    if len(changed) == 1 and (edge := _plain_edge(whole, changed[0])):
+        return Found([edge], End.RANGE)
     change = np.abs(stop.reading.tests - start.reading.tests)
     slack = 30 * stop.reading.noise + _COINCIDENCE * change / whole.length
     crossings = []
@@ -81,6 +86,20 @@ def find_events(start: Step, stop: Step, signs: Array, strict: bool) -> Found:
     return Found(steps, None)
 
 
+def _plain_edge(segment: Segment, index: int) -> Step | None:
+    """The end of a range, where nothing else happens, so that the corrector can be run at it."""
+    test, family = segment.curve.tests[index], segment.curve.family
+    if test.end is not End.RANGE or segment.start.reading.signs[index] <= 0:
+        return None
+    place = test.index % len(family.names) - len(family.names)
+    step = segment.holding(family.limits.item(test.index), place)
+    if step is None or abs(segment.progress(step)) < 0.9:
+        return None
+    step = step if segment.progress(step) > 0 else step.reversed()
+    expected = [0 if i == index else sign for i, sign in enumerate(segment.stop.reading.signs)]
+    return step if step.reading.signs == expected else None
+
+
 def _locate(segment: Segment, index: int) -> tuple[Step, float]:
     """The zero of one test, and an estimate of the error in its last parameter."""
     curve = segment.curve
@@ -114,7 +133,7 @@ def _zero_on_cubic(segment: Segment, index: int, width: float) -> tuple[float, S
     base = max(low, high) if abs(low - high) < _UNEVEN and min(low, high) > 1 else None
 
     def scaled(value: float, logarithm: float) -> float:
-        return value if base is None else value * math.exp(np.clip(logarithm - base, -300, 300))
+        return value if base is None else value * math.exp(min(max(logarithm - base, -300), 300))
 
     def test(s: float) -> float:
         tried[s] = segment.interpolated(s)
@@ -136,15 +155,16 @@ def _narrow(segment: Segment, index: int, s: float, half: float) -> Segment:
     for cut in (s - half, s + half):
         if half / 4 < cut < 1 - half / 4:
             step = segment.corrected(cut)
-            if step is None or not np.isfinite(step.reading.tests).all():
+            if step is None or not step.reading.finite:
                 raise Unresolved
-            # A tangent far from the chord belongs to another branch.
-            if float(segment.normal @ step.tangent) * segment.length < 0.9:
+            if segment.progress(step) < 0.9:
                 raise Unresolved
             steps.append(step)
     steps.append(segment.stop)
-    flips = np.flatnonzero(np.diff([step.reading.tests[index] > 0 for step in steps]))
-    return Segment(steps[flips[0]], steps[flips[0] + 1]) if len(flips) else segment
+    for before, after in itertools.pairwise(steps):
+        if (before.reading.tests[index] > 0) != (after.reading.tests[index] > 0):
+            return Segment(before, after)
+    return segment
 
 
 def _sharpened(segment: Segment, step: Step, index: int, offset: float) -> tuple[Step, float]:

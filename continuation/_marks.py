@@ -25,6 +25,8 @@ class Marks:
     def __init__(self, family: Family, tests: Any, marks: Any, stop: Stop) -> None:
         self._family = family
         self._tests: list[tuple[str, str, Callable[[Step], float]]] = []
+        #: For the marks of varied parameters, by their words: the value and its place in `u`.
+        self._held: dict[str, tuple[float, int]] = {}
         for name, function in checks.table(tests, "tests").items():
             if not callable(function):
                 raise ModelError(f"[tests] {name}: expected a function of a Solution.")
@@ -35,7 +37,10 @@ class Marks:
             listed = isinstance(entry, Iterable) and not isinstance(entry, str)
             for item in entry if listed else [entry]:
                 value = checks.number(item, "marks", name)
-                self._tests.append((name, f"{name} = {value:.12g}", self._offset(name, value)))
+                words = f"{name} = {value:.12g}"
+                if name in family.names:
+                    self._held[words] = value, family.names.index(name) - len(family.names)
+                self._tests.append((name, words, self._offset(name, value, words)))
         self.condition = stop if callable(stop) else None
         self._stops = self._checked_stops(None if callable(stop) else stop)
         self._last: tuple[Step | None, list[float]] = (None, [])
@@ -46,12 +51,13 @@ class Marks:
         what = "kind of point, test or mark"
         return set() if stop is None else {checks.known(s, choices, "stop", what) for s in listed}
 
-    def _offset(self, name: str, value: float) -> Callable[[Step], float]:
-        family, states = self._family, self._family.space.model.states
+    def _offset(self, name: str, value: float, words: str) -> Callable[[Step], float]:
+        states = self._family.space.model.states
+        if words in self._held:
+            place = self._held[words][1]
+            return lambda step: step.u.item(place) - value
 
         def offset(step: Step) -> float:
-            if name in family.names:
-                return float(step.values[family.names.index(name)] - value)
             _, maximum, period = step.curve.extent(step)
             return (maximum[states.index(name)] if name in states else period or math.nan) - value
 
@@ -70,11 +76,17 @@ class Marks:
         found = []
         for (_, words, test), old, new in pairs:
             if old * new < 0 or (new == 0 and old != 0):
-                s, step = _zero(Segment(after, before), test, new, old)
+                segment = Segment(after, before)
+                if new and words in self._held:
+                    step = segment.at_value(*self._held[words])
+                    s = segment.fraction(step)
+                    step = step.reversed() if segment.progress(step) > 0 else step
+                else:
+                    s, step = _zero(segment, test, new, old)
                 if abs(test(step)) <= 1e-4 * abs(new - old):  # Else it is a pole or a jump.
                     error = 10 * step.curve.precision / step.weights[-1]
                     found.append((-s, step.marked(Event("UZ", words, error=float(error)))))
-        return [step for _, step in sorted(found, key=lambda pair: pair[0])]
+        return [step for _, step in sorted(found, key=lambda pair: pair[0])] if found else []
 
     def stops_at(self, event: Event) -> bool:
         names = [name for name, words, _ in self._tests if words == event.description]

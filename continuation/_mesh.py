@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..models._native import address, load_library
 from ..models._system import Array
+from ._lazy import lazy
 
 #: The polynomials' degree. Smooth orbits need far fewer nodes than at the customary 4, while an
 #: interval's cost grows with its cube.
@@ -86,11 +87,13 @@ def kernel() -> ctypes.CDLL:
         DURATION_WEIGHT=DURATION_WEIGHT,
     )
     return declare(
-        load_library(tables + c_source("mesh.c", "outline.c"), ["-O3"]),
+        load_library(tables + c_source("mesh.c", "outline.c", "remesh.c"), ["-O3"]),
         interpolate="lplplpp",
         slopes="lplpp",
         extremes="llpp",
         outline="plpldpp",
+        remesh="plppplpp",
+        sample="llplpp",
     )
 
 
@@ -117,11 +120,11 @@ class Mesh:
         """The times that lie these fractions of the way through each interval."""
         return (self.points[:-1, None] + self.widths[:, None] * fractions).ravel()
 
-    @cached_property
+    @lazy
     def times(self) -> Array:
         return np.append(self.within(NODES[:-1]), 1.0)
 
-    @cached_property
+    @lazy
     def shares(self) -> Array:
         """The quadrature weight of each node."""
         shares = np.append(self.widths[:, None] * NODE_WEIGHTS[:-1], 0.0)
@@ -137,12 +140,6 @@ class Mesh:
         )
         return out
 
-    def transfer(self, values: Array, other: Mesh) -> Array:
-        """The same function on another mesh."""
-        moved = self.interpolate(values, other.times)
-        moved[[0, -1]] = values[[0, -1]]
-        return moved
-
     def slopes(self, values: Array) -> Array:
         out = np.empty_like(values)
         kernel().slopes(self.intervals, self.address, out.shape[1], address(values), address(out))
@@ -155,16 +152,6 @@ class Mesh:
         out = np.empty((2, values.shape[1]))
         kernel().extremes(self.intervals, values.shape[1], address(values), address(out))
         return out
-
-    def following(self, density: Array, most: int) -> Mesh:
-        """The mesh with this density, but with no more than `most` intervals."""
-        counted = np.append(0.0, np.cumsum(density * self.widths))
-        marks = np.linspace(0, counted[-1], int(min(np.ceil(counted[-1]), most)) + 1)
-        return Mesh(np.interp(marks, counted, self.points), self.periodic)
-
-    def halved(self) -> Mesh:
-        """Each interval cut in two."""
-        return Mesh(np.append(self.within(np.array([0.0, 0.5])), 1.0), self.periodic)
 
 
 @lru_cache(maxsize=64)

@@ -14,6 +14,7 @@ from ._collocation import Chart
 from ._curve import Curve, Extent, Step
 from ._mesh import Mesh, uniform
 from ._outline import Outline
+from ._remesh import onto_mesh, sampled
 from ._segment import correct
 
 T = TypeVar("T")
@@ -94,7 +95,7 @@ class OrbitCurve(Curve):
         return np.concatenate((orbit.ravel(), np.zeros(self.intervals + self.chart.varied)))
 
     def weights(self, u: Array) -> Array:
-        return np.concatenate((self._own.weights, self.family.weights(u[-self.chart.varied :])))
+        return self.family.weigh(self._own.weights.copy(), u)
 
     def shortened(self, u: Array, changes: Array) -> Array:
         return self.chart.shorten(u, self.scales, changes, self.periodic)
@@ -102,44 +103,38 @@ class OrbitCurve(Curve):
     def defects(self, u: Array) -> list[float]:
         return self.outline(u).defects
 
-    def transferred(self, step: Step, mesh: Mesh) -> Step:
-        """The step on another mesh, by interpolation."""
-        chart, old, u, tangent = self.chart, self.mesh(step.u), step.u, step.tangent
-        moved = unknowns(old.transfer(chart.orbit(u), mesh), mesh, chart.period(u), step.values)
-        slides = np.append(0.0, np.cumsum(old.widths * chart.log_durations(tangent)))
-        stretches = np.diff(np.interp(mesh.points, old.points, slides)) / mesh.widths
-        nodes = old.transfer(chart.orbit(tangent), mesh).ravel()
-        heading = np.concatenate((nodes, stretches, tangent[-chart.varied :]))
-        return Step(self.moved(moved), moved, heading)
+    def transferred(self, step: Step, density: Array | None = None) -> Step:
+        """The step by interpolation, on a mesh with this density or with each interval halved."""
+        most = int(self.family.settings.max_intervals)
+        u, tangent = onto_mesh(self.chart, step.u, step.tangent, density, most)
+        return Step(self.moved(u), u, tangent)
 
     def strain(self, step: Step) -> float:
         return max(self.outline(step.u).widest - 1, 0.0) / (_TOO_WIDE - 1)
 
-    def _better_mesh(self, u: Array) -> Mesh | None:
+    def _better_density(self, u: Array) -> Array | None:
         outline = self.outline(u)
         fine = outline.widest < 1.1 and outline.intervals < 1.25 * _SPARE * outline.needed + 1
-        if fine or not math.isfinite(outline.needed):
-            return None
-        return self.mesh(u).following(_SPARE * outline.density, self.family.settings.max_intervals)
+        return None if fine or not math.isfinite(outline.needed) else _SPARE * outline.density
 
     def adapt(self, step: Step) -> Step:
         new = step
         for _ in range(4):
             curve = orbit_curve(new)
-            if (mesh := curve._better_mesh(new.u)) is None:
+            if (density := curve._better_density(new.u)) is None:
                 break
-            guess = curve.transferred(new, mesh)
+            guess = curve.transferred(new, density)
             settled = correct(guess.curve, guess.u, guess.normal, 1e-2, 1e3 * self.precision)
             if settled is None:  # The old mesh is better than a solution that is not one.
                 break
             new = settled
             if new.curve.strain(new) < 0.3:
                 break
-        remeshed = new is not step
+        changed = new is not step
         curve = orbit_curve(new).moved(new.u, remeshed=False)
         new = Step(curve, new.u, new.tangent, event=step.event)
-        new.twin = (step.twin or step) if remeshed else step.twin
-        if not remeshed and "signature" in vars(step):
+        new.twin = (step.twin or step) if changed else step.twin
+        if not changed and "signature" in vars(step):
             new.signature = step.signature
         curve.inherit(new, step)
         return new
@@ -148,14 +143,14 @@ class OrbitCurve(Curve):
         """Let a step reuse what was computed for the same solution on the curve before."""
 
     def refined(self, step: Step) -> Step | None:
-        guess = self.transferred(step, self.mesh(step.u).halved())
+        guess = self.transferred(step)
         return correct(guess.curve, guess.u, guess.normal, 1e-2, 1e3 * self.precision)
 
     def defined(self, u: Array) -> bool:
         return bool(np.isfinite(self.chart.condense(u).block).all())
 
     def signature(self, step: Step) -> Array:
-        return np.concatenate((self.outline(step.u).shape, self.family.position(step.values)))
+        return np.array(self.outline(step.u).shape + self.family.located(step.values))
 
     def lifted(self, u: Array, y: Array) -> Array:
         """The model's states at these coordinates."""
@@ -175,16 +170,14 @@ class OrbitCurve(Curve):
         return bounds
 
     def extent(self, step: Step) -> Extent:
-        low, high = self.chart.domain.clip(self.bounds(step.u))
-        return Extent(low, high, self.outline(step.u).period)
+        bounds = self.chart.domain.clip(self.bounds(step.u))
+        return Extent(bounds[0], bounds[1], self.outline(step.u).period)
 
     def series(self, u: Array) -> TimeSeries:
         """The orbit against time, finely enough to be drawn with straight lines."""
-        mesh, count = self.mesh(u), max(8, -(-200 // self.intervals))
-        times = np.append(mesh.within(np.arange(count) / count), 1.0)
-        values = self.lifted(u, mesh.interpolate(self.chart.orbit(u), times))
-        states = self.family.space.model.states
-        return TimeSeries(times * self.chart.period(u), states, self.chart.domain.clip(values))
+        times, y = sampled(self.chart, u, max(8, -(-200 // self.intervals)))
+        values = self.chart.domain.clip(self.lifted(u, y))
+        return TimeSeries(times, self.family.space.model.states, values)
 
 
 def orbit_curve(step: Step) -> OrbitCurve:

@@ -7,7 +7,7 @@ import numpy as np
 from ..models._native import address
 from ..models._system import Array
 from ._collocation import Chart, checked
-from ._mesh import DEGREE, kernel
+from ._mesh import kernel
 
 
 class Outline:
@@ -32,19 +32,19 @@ class Outline:
     """
 
     def __init__(self, chart: Chart, u: Array, periodic: bool, tolerance: float) -> None:
-        self.u, self._chart, self._options = u, chart, (periodic, tolerance)
+        self.u, self._chart, self._periodic, self._tolerance = u, chart, periodic, tolerance
         self.intervals, width = chart.intervals(u), chart.size
-        self._count = (self.intervals * DEGREE + 1) * width
-        self._summary = summary = np.empty(7 + 6 * width)
+        self._summary = np.empty(7 + 6 * width)
         self._long: Array | None = self._compute()
-        self.period, self.widest, self.needed, *self.defects, self.size = summary[:6].tolist()
-        self.scales, self.shape = summary[6 : 6 + width], summary[6 + 3 * width :]
-        self.extremes = summary[6 + width : 6 + 3 * width].reshape(2, width)
+        numbers: list[float] = self._summary.tolist()
+        self.period, self.widest, self.needed, *self.defects, self.size = numbers[:6]
+        self.scales, self.shape = self._summary[6 : 6 + width], numbers[6 + 3 * width :]
 
     def _compute(self) -> Array:
-        out = np.empty(2 * self.intervals + 3 * self._count)
-        arguments = self.intervals, address(self.u), *self._options, address(self._summary)
-        checked(kernel().outline(self._chart.layout_address, *arguments, address(out)))
+        chart, count = self._chart, len(self.u) - self.intervals - self._chart.varied
+        out = np.empty(self.intervals + len(self.u) + 2 * count)
+        arguments = address(self.u), self._periodic, self._tolerance, address(self._summary)
+        checked(kernel().outline(chart.layout_address, self.intervals, *arguments, address(out)))
         return out
 
     def shrink(self) -> None:
@@ -52,9 +52,15 @@ class Outline:
         self._long = None
 
     def _part(self, start: int, stop: int | None) -> Array:
-        if self._long is None:
-            self._long = self._compute()
-        return self._long[start:stop]
+        long = self._long
+        if long is None:
+            long = self._long = self._compute()
+        return long[start:stop]
+
+    @property
+    def extremes(self) -> Array:
+        width = self._chart.size
+        return self._summary[6 + width : 6 + 3 * width].reshape(2, width)
 
     @property
     def density(self) -> Array:
@@ -63,15 +69,15 @@ class Outline:
 
     @property
     def weights(self) -> Array:
-        """The norm's weights for the nodes and the durations."""
-        return self._part(self.intervals, 2 * self.intervals + self._count)
+        """The norm's weights for the nodes and the durations, and zeros for the parameters."""
+        return self._part(self.intervals, self.intervals + len(self.u))
 
     @property
     def weighted_deviations(self) -> Array:
-        return self._part(2 * self.intervals + self._count, None).reshape(2, -1)
+        return self._part(self.intervals + len(self.u), None).reshape(2, -1)
 
     @property
     def deviations(self) -> Array:
         """How the nodes depart from a point, and from an orbit that goes round twice."""
-        both = self.weighted_deviations / self.weights[: self._count]
-        return both.reshape(2, -1, self._chart.size)
+        weighted = self.weighted_deviations
+        return (weighted / self.weights[: weighted.shape[1]]).reshape(2, -1, self._chart.size)

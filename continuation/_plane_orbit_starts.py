@@ -72,7 +72,7 @@ def _out_of(node: Node, junction: Step, make: Maker, arrival: End) -> list[Start
         if step is None or step.norm(step.u - junction.u) > 2.5 * length + 0.02:
             continue
         if not inside(step):
-            left = left or bool(np.isfinite(step.reading.tests).all())
+            left = left or step.reading.finite
             continue
         first = _settled(step)
         origin = Step(curve, junction.u, junction.tangent, step.reading)
@@ -186,7 +186,7 @@ def _from_bogdanov_takens(node: Node) -> list[Start]:
         if step is None or step.norm(step.u - guess.u) > 0.5 * guess.norm(guess.u - centre):
             continue
         if not inside(step):
-            left = left or bool(np.isfinite(step.reading.tests).all())
+            left = left or step.reading.finite
             continue
         origin = Step(step.curve, centre, step.u - centre, step.reading)
         origin.node = node

@@ -53,7 +53,7 @@ def cycle_seed(guess: Step) -> Step | None:
         return None
     step = step.curve.adapt(step)
     curve = orbit_curve(step)
-    if curve.strain(step) > 1 or not np.isfinite(step.reading.tests).all():
+    if curve.strain(step) > 1 or not step.reading.finite:
         return None
     if curve.defects(step.u)[0] < 1e-5:
         return None
@@ -178,6 +178,5 @@ def off_special_point(step: Step) -> Step:
 
 def inside(step: Step) -> bool:
     """Whether a step is within the ranges, the domain, and the other limits of its curve."""
-    reading = step.reading
-    edges = [test.end is not None for test in step.curve.tests]
-    return bool(np.isfinite(reading.tests).all() and (reading.signs[edges] >= 0).all())
+    pairs = zip(step.curve.tests, step.reading.signs, strict=True)
+    return step.reading.finite and not any(test.end and sign < 0 for test, sign in pairs)

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..models._system import Array
 from ._curve import Curve, Step
-
-_ITERATIONS = 9
+from ._lazy import lazy
 
 
 def correct(
@@ -21,23 +20,8 @@ def correct(
     It gives up if an update is longer than `radius` or the updates stop shrinking. Either means
     that the guess lies outside the region from which only the nearest solution can be reached.
     """
-    weights = curve.weights(guess)
-    u, allowed = guess, radius
-    for _ in range(_ITERATIONS):
-        solved = curve.solve(u, normal)
-        if solved is None:
-            return None
-        scaled = weights * solved[0]
-        size = math.sqrt(scaled.dot(scaled))
-        # Near a singular point the updates stall at a level set by rounding.
-        at_rounding = allowed < size < 100 * curve.precision
-        if not (size <= allowed or at_rounding):
-            return None
-        u = u + solved[0]
-        if size <= (precision or curve.precision) or at_rounding:
-            return Step(curve, u, solved[1])
-        allowed = 0.6 * size
-    return None
+    solved = curve.iterate(guess, normal, radius, precision or curve.precision)
+    return None if solved is None else Step(curve, *solved)
 
 
 def converge(curve: Curve, guess: Array, normal: Array, iterations: int = 30) -> Step | None:
@@ -58,7 +42,7 @@ def converge(curve: Curve, guess: Array, normal: Array, iterations: int = 30) ->
 
 def along_parameter(u: Array, place: int = -1) -> Array:
     """The normal that holds one parameter fixed."""
-    normal = np.zeros_like(u)
+    normal = np.zeros(len(u))
     normal[place] = 1.0
     return normal
 
@@ -70,21 +54,24 @@ def find_zero(function: Callable[[float], float], low: float, high: float, width
     next move would be shorter than `width`, and returns the last place that it tried.
     """
     (a, fa), (b, fb) = (0.0, low), (1.0, high)
+    gain = 1.0
     for iteration in range(80):
         if fb == 0 or fa == fb:
             break
         slow = iteration > 5 and iteration % 2 == 0
-        c = (a + b) / 2 if slow else b - fb * (b - a) / (fb - fa)
+        c = b - fb * (b - a) / (fb - fa)
+        if slow and not (gain < 0.01 and abs(c - b) < width):
+            c = (a + b) / 2
         if iteration and abs(c - b) < width:
             break
         fc = function(c)
-        if not np.isfinite(fc):
+        if not math.isfinite(fc):
             return c
         if (fc > 0) != (fb > 0):
             a, fa = b, fb
         elif not slow:
             fa *= 1 - fc / fb if fc / fb < 1 else 0.5
-        b, fb = c, fc
+        b, fb, gain = c, fc, abs(fc / fb)
     return b
 
 
@@ -98,52 +85,73 @@ class Segment:
         start, stop = start.facing(stop)
         self.start, self.stop, self.curve = start, stop, start.curve
         self.chord = stop.u - start.u
-        self.length = start.norm(self.chord)
-        self.normal = start.weights**2 * self.chord / (self.length**2 or 1.0)
-        self._bends = [self._bend(tangent) for tangent in (start.tangent, stop.tangent)]
+        scaled = start.weights * self.chord
+        self.length = math.sqrt(scaled.dot(scaled))
+        self.normal = start.weights * scaled / (self.length**2 or 1.0)
 
-    def _bend(self, tangent: Array) -> Array:
-        """How a tangent departs from the chord. One far off it, as at a corner, is ignored."""
-        progress = float(self.normal @ tangent)
-        if abs(progress) * self.length < 0.5:
-            return np.zeros_like(tangent)
-        return tangent / progress - self.chord
+    @lazy
+    def _terms(self) -> Array:
+        """The chord, and how each tangent departs from it. One far off it, as at a corner, is
+        ignored."""
+        terms = [self.chord]
+        for tangent in (self.start.tangent, self.stop.tangent):
+            progress = float(self.normal.dot(tangent))
+            near = abs(progress) * self.length >= 0.5
+            terms.append(tangent / progress - self.chord if near else 0 * self.chord)
+        return np.array(terms)
 
     def point(self, s: float) -> Array:
-        first, last = self._bends
-        return self.start.u + s * self.chord + s * (1 - s) * ((1 - s) * first - s * last)
+        shares = np.array((s, s * (1 - s) * (1 - s), s * s * (s - 1)))
+        point: Array = self.start.u + shares.dot(self._terms)
+        return point
 
     def interpolated(self, s: float) -> Step:
         """A step on the cubic. Unlike a corrected one, it exists at singular points."""
-        first, last = self._bends
-        tangent = self.chord + (1 - s) * (1 - 3 * s) * first + s * (3 * s - 2) * last
-        return Step(self.curve, self.point(s), tangent)
+        shares = np.array((1, (1 - s) * (1 - 3 * s), s * (3 * s - 2)))
+        return Step(self.curve, self.point(s), shares.dot(self._terms))
 
     def corrected(self, s: float) -> Step | None:
         radius = 0.1 * self.length + 1e4 * self.curve.precision
         return correct(self.curve, self.point(s), self.normal, radius)
 
+    def progress(self, step: Step) -> float:
+        """About 1 for a step on the segment, and -1 if it faces the other way. One whose tangent is
+        far from the chord belongs to another branch."""
+        return float(self.normal.dot(step.tangent)) * self.length
+
     def fraction(self, step: Step) -> float:
         if step.twin and step.curve.layout is not self.curve.layout:
             step = step.twin
-        return float(self.normal @ (step.u - self.start.u))
+        return float(self.normal.dot(step.u - self.start.u))
 
-    def at_value(self, value: float, place: int = -1) -> Step:
-        """The solution at which the parameter u[place] has a value between those of the ends."""
-        misses = self.start.u[place] - value, self.stop.u[place] - value
-        s = find_zero(lambda s: self.point(s)[place] - value, *misses, 1e-13)
-        guess = self.point(s)
+    def _misses(self, value: float, place: int) -> tuple[float, float]:
+        return self.start.u.item(place) - value, self.stop.u.item(place) - value
+
+    def holding(self, value: float, place: int) -> Step | None:
+        """`at_value` by one correction, in which the parameter is held."""
+        misses = self._misses(value, place)
+        chord, first, last = self._terms[:, place].tolist()
+
+        def cubic(s: float) -> float:
+            return float(misses[0] + s * (chord + (1 - s) * ((1 - s) * first - s * last)))
+
+        guess = self.point(find_zero(cubic, *misses, 1e-13))
         guess[place] = value
         normal = along_parameter(guess, place)
         if step := correct(self.curve, guess, normal, 0.05 * self.length + 1e-6):
             step.u[place] = value
+        return step
+
+    def at_value(self, value: float, place: int = -1) -> Step:
+        """The solution at which the parameter u[place] has a value between those of the ends."""
+        if step := self.holding(value, place):
             return step
 
         # Beside a fold, or where the curve is all but vertical, the parameter cannot be held.
         def miss(s: float) -> float:
             return float((self.corrected(s) or self.interpolated(s)).u[place] - value)
 
-        s = find_zero(miss, *misses, 1e-10)
+        s = find_zero(miss, *self._misses(value, place), 1e-10)
         step = self.corrected(s) or self.interpolated(s)
         step.u[place] = value
         return step

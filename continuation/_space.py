@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from ..models import Model, ModelError
 from ..models._expression import Expr, Tape
 from ..models._scales import Scales, balance
 from ..models._system import Array, System
+from ._lazy import lazy
 from ._reduction import reduce_model
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -53,12 +53,12 @@ class StateSpace:
     laws: tuple[str, ...] = ()
     formulas: tuple[Expr, ...] = ()
 
-    @cached_property
+    @lazy
     def removed(self) -> NDArray[np.int_]:
         """The index in `model.states` of each state that a law fixes."""
         return np.delete(np.arange(len(self.lower)), self.kept)
 
-    @cached_property
+    @lazy
     def _tape(self) -> Tape:
         return Tape(self.formulas)
 
@@ -74,8 +74,9 @@ class StateSpace:
         return full
 
     def model_at(self, parameters: Array) -> Model:
-        values = dict(zip(self.model.parameters, parameters, strict=False))
-        return self.model if values == self.model.parameters else self.model.with_parameters(values)
+        pairs = zip(self.model.parameters.items(), parameters.tolist(), strict=False)
+        changed = {name: value for (name, own), value in pairs if value != own}
+        return self.model.with_parameters(changed) if changed else self.model
 
 
 def state_space(model: Model, ranges: Ranges) -> StateSpace:

@@ -28,7 +28,7 @@ UNSETTLED = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PartialReading(Reading):
     """A reading with only the rightmost `exponents`. See `Spectrum` for the further fields."""
 

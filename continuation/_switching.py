@@ -125,13 +125,14 @@ def cycles_from_doubling(node: Node) -> list[Start]:
 def _step_off(node: Node, junction: Step, cubic: str, arrival: End) -> list[Start]:
     """A first step so short that it has the stability which the normal form promises."""
     curve, u, direction = orbit_curve(junction), junction.u, junction.tangent
-    promised = node.step.reading.unstable + (node.event.coefficients.get(cubic, 0.0) > 0)
+    unstable = node.step.marked(node.event).reading.unstable
+    promised = unstable + (node.event.coefficients.get(cubic, 0.0) > 0)
     fallback, left = None, False
     for length in 0.04 / 3.0 ** np.arange(10):
         guess = u + length * direction
         origin = Step(curve.moved(guess), u, direction)
         step = correct(origin.curve, guess, origin.normal, 0.3 * length)
-        if step is None or not np.isfinite(step.reading.tests).all():
+        if step is None or not step.reading.finite:
             continue
         if not inside(step):
             left = True
@@ -146,6 +147,8 @@ def _step_off(node: Node, junction: Step, cubic: str, arrival: End) -> list[Star
             return [_launched(start, node)]
         if margin > 10 * step.reading.neutral or fallback is None:
             fallback = start
+        elif margin < step.reading.neutral:  # It only falls further.
+            break
     if fallback:
         return [_launched(fallback, node)]
     if left:  # The point is on an edge, and its cycles lie beyond.
@@ -219,7 +222,7 @@ def _invaded(node: Node, species: int) -> list[Start]:
             invaded = CycleCurve(wider, u)
             toward = Step(invaded, u, invaded.spread(rise))
             first = converge(toward.curve, u, toward.normal)
-            if first is None or not np.isfinite(first.reading.tests).all():
+            if first is None or not first.reading.finite:
                 continue
             moved = np.abs(family.position(first.values) - family.position(step.values)).max()
             if inside(first) and moved < 1e-3 and np.abs(first.reading.exponents).min() < 1e-2:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -133,7 +132,7 @@ class Tracing(Iterator[Solution]):
         before, after = self._rows.get(0, [])[:0:-1], self._rows.get(1, old.steps[-1:])
         steps = [*map(turned, before), *old.steps[:-1], *after]
         # Copies, so that marking the ends leaves the tracing's own rows alone.
-        steps = [copy.copy(step) for step in steps * (1 + (len(steps) == 1))]
+        steps = [step.copy() for step in steps * (1 + (len(steps) == 1))]
         ends = [self._ends.get(side, old.ends[side]) for side in (0, 1)]
         with np.errstate(all="ignore"):
             track = tidy(steps, ends, list(self._walks.values()))

@@ -42,8 +42,8 @@ class Walk:
         self._length = length or self._settings.max_step / 8
         self._reach = math.inf
         # A test that ends the branch counts as inside, even when the start is on its edge.
-        edges = [test.end is not None for test in start.curve.tests]
-        self._signs = np.where(edges, 1.0, start.reading.signs)
+        pairs = zip(start.curve.tests, start.reading.signs, strict=True)
+        self._signs = [1 if test.end else sign for test, sign in pairs]
         self._departed = False
         self._count = 0
 
@@ -81,11 +81,9 @@ class Walk:
         if there is None:
             return None, math.inf
         # On a smooth arc the chord lies midway between the tangents. After a jump it does not.
-        chord = (there.u - here.u) / here.norm(there.u - here.u)
-        arrival = there.tangent / here.norm(there.tangent)
-        turn = 2 * max(here.norm(chord - here.tangent), here.norm(chord - arrival))
+        turn = 2 * _deflection(here, there)
         strain = max(turn / self._settings.max_turn, curve.strain(there))
-        if strain > 1 or not np.isfinite(there.reading.tests).all():
+        if strain > 1 or not there.reading.finite:
             return None, strain
         return there, strain
 
@@ -120,10 +118,15 @@ class Walk:
     def _watch(self, here: Step, there: Step) -> None:
         """Remember the tests' signs, and see how far the nearest zero lies ahead."""
         now = there.reading
-        self._signs = np.where(now.signs, now.signs, self._signs)
-        remaining = now.tests / (here.reading.tests - now.tests)  # in units of the last step
-        nearing = (remaining > 0) & (np.abs(now.tests) > _WATCHED * now.noise)
-        steps = max(_OVERSHOOT * remaining.min(where=nearing, initial=math.inf), 0.15)
+        if now.signs != self._signs:
+            self._signs = [new or old for new, old in zip(now.signs, self._signs, strict=True)]
+        rows = zip(here.reading.tests.tolist(), now.tests.tolist(), now.noise.tolist(), strict=True)
+        remaining = [  # in units of the last step
+            new / (old - new)
+            for old, new, noise in rows
+            if (old > new > _WATCHED * noise or old < new < -_WATCHED * noise)
+        ]
+        steps = max(_OVERSHOOT * min(remaining, default=math.inf), 0.15)
         self._reach = max(steps * here.norm(there.u - here.u), here.curve.clearance)
 
     def _close(self, here: Step, new: list[Step]) -> bool:
@@ -132,8 +135,8 @@ class Walk:
         if start.curve.identity != here.curve.identity:
             return False
         origin = here.signature.tolist()
-        span, gap = (math.dist(step.signature.tolist(), origin) for step in (new[-1], start))
-        near = gap < 1.5 * span
+        span = math.dist(new[-1].signature.tolist(), origin)
+        near = math.dist(start.signature.tolist(), origin) < 1.5 * span
         self._departed = self._departed or (self._count > 3 and not near)
         if not (near and self._departed):
             return False
@@ -160,7 +163,7 @@ class Walk:
             guess = here.u + 10 * gap * direction
             there = correct(curve, guess, here.weights**2 * direction, 3 * gap)
             if there and here.norm(there.tangent - direction) < 0.05 * self._settings.max_turn:
-                return there if np.isfinite(there.reading.tests).all() else None
+                return there if there.reading.finite else None
         return None
 
     def _give_up(self, here: Step) -> None:
@@ -175,3 +178,11 @@ class Walk:
             self.end = End.STALLED
         else:
             self.end = End.UNDEFINED
+
+
+def _deflection(here: Step, there: Step) -> float:
+    """How far the unit chord lies from the further of the two unit tangents."""
+    vectors = np.array((there.u - here.u, here.tangent, there.tangent)) * here.weights
+    (square, leaving, arriving), _, (*_, arrival) = vectors.dot(vectors.T).tolist()
+    cosine = min(leaving, arriving / (math.sqrt(arrival) or 1.0)) / (math.sqrt(square) or 1.0)
+    return math.sqrt(2 - 2 * min(cosine, 1.0))

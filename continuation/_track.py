@@ -9,7 +9,7 @@ import numpy as np
 
 from ..models._system import Array
 from ._curve import Curve, Step
-from ._cycle_ends import infinite_period, vanishing
+from ._cycle_ends import vanishing
 from ._junctions import junction
 from ._orbit import OrbitCurve, orbit_curve
 from ._results import End
@@ -141,9 +141,7 @@ def finish(walk: Walk) -> None:
     last = walk.steps[-1]
     if last.curve.kind != "cycle":
         return
-    if walk.end in (End.HOMOCLINIC, End.SNIC):
-        last.node = infinite_period(walk.steps)
-    elif walk.end is End.JOINED and len(vanishing(last)):
+    if walk.end is End.JOINED and len(vanishing(last)):
         walk.steps += filter(None, [without_vanished(last)])
     elif walk.end in (End.HOPF, End.JOINED):
         walk.steps.append(junction(last, walk.end))

@@ -102,7 +102,7 @@ static void advance(const Transfer transfer, Transfer basis, Transfer triangle) 
 /* One sweep around the cycle. Sets `blocks` from `turn`, the new basis as seen from the old, and
  * tells whether each block's multipliers are alike enough. */
 static int sweep(long count, const Transfer *transfers, Transfer *triangles, Transfer basis,
-                 Transfer turn, long *blocks) {
+                 Transfer turn, double *blocks) {
     Transfer start;
     double logs[REDUCED] = {0}, sizes[REDUCED];
     memcpy(start, basis, sizeof start);
@@ -153,7 +153,7 @@ static double multiply(long count, const Transfer *triangles, const Transfer tur
 }
 
 static long schur(long count, const Transfer *transfers, Transfer product, double *scales,
-                  long *blocks) {
+                  double *blocks) {
     Transfer *triangles = malloc((count + 2) * sizeof(Transfer));
     if (!triangles) return 1;
     double(*basis)[REDUCED] = triangles[count], (*turn)[REDUCED] = triangles[count + 1];
@@ -171,9 +171,15 @@ static long schur(long count, const Transfer *transfers, Transfer product, doubl
 
 /* The multipliers are the eigenvalues of the diagonal blocks of `product`, each times exp(scale).
  * The block that starts at row a ends before blocks[a], and its scale is scales[a]. `integrals`
- * gets the integral of each state's growth form, which is an absent species' invasion exponent. */
-long floquet(const Chart *chart, long intervals, const double *u, Transfer product, double *scales,
-             long *blocks, double *integrals) {
+ * has the integral of each state's growth form, which is an absent species' invasion exponent. */
+typedef struct {
+    Transfer product;
+    double scales[REDUCED], blocks[REDUCED], integrals[];
+} Spectrum;
+
+long floquet(const Chart *chart, long intervals, const double *u, Spectrum *out) {
+    double(*product)[REDUCED] = out->product, *scales = out->scales, *blocks = out->blocks;
+    double *integrals = out->integrals;
     const double *durations = u + NODE_COUNT(intervals);
     Local *local = open_local(chart, durations + intervals);
     if (!local) return 1;

@@ -7,7 +7,7 @@
 
 /* A state is factor * exp(y) if it is logarithmic, else factor * y. */
 typedef struct {
-    long width;
+    long width, varied;
     const long *logarithmic, *positive;
     const double *factors;
 } Coordinates;
@@ -61,8 +61,8 @@ static void describe(long width, const double *found, double period, double *sha
     }
 }
 
-/* `out` gets the mesh density that the orbit needs, the norm's weights for the nodes and the
- * durations, and the weighted deviations of the nodes from a point and from a twice-round orbit. */
+/* `out` gets the mesh density that the orbit needs, the norm's weights for all the unknowns,
+ * and the weighted deviations of the nodes from a point and from a twice-round orbit. */
 long outline(const Coordinates *chart, long intervals, const double *u, long periodic,
              double tolerance, Summary *summary, double *out) {
     const long width = chart->width, nodes = intervals * DEGREE + 1, count = nodes * width;
@@ -70,8 +70,8 @@ long outline(const Coordinates *chart, long intervals, const double *u, long per
     if (!mesh) return 1;
     double *shares = mesh + intervals + 1, *times = shares + nodes, found[5 * width], sizes[width];
     double *scales = summary->rest, *bounds = scales + width, *shape = bounds + 2 * width;
-    double *needs = out, *weights = needs + intervals, *swings = weights + count + intervals;
-    double *halves = swings + count;
+    double *needs = out, *weights = needs + intervals;
+    double *swings = weights + count + intervals + chart->varied, *halves = swings + count;
 
     /* In the norm every interval counts alike. */
     EACH(j, intervals + 1) mesh[j] = (double)j / intervals;
@@ -86,6 +86,7 @@ long outline(const Coordinates *chart, long intervals, const double *u, long per
         }
     }
     EACH(j, intervals) weights[count + j] = DURATION_WEIGHT / sqrt(intervals);
+    EACH(k, chart->varied) weights[count + intervals + k] = 0;
 
     EACH(j, intervals) mesh[j + 1] = mesh[j] + exp(u[count + j]);
     summary->period = mesh[intervals];

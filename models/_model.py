@@ -157,7 +157,13 @@ class Model:
 
     def with_parameters(self, values: Mapping[str, float | str]) -> Model:
         """The same model with some parameters changed. It is not compiled again."""
-        return self._changed("parameters", values, self.parameters, "parameter")
+        changed = dict(self.parameters)
+        for key, value in checks.table(values, "parameters").items():
+            name = checks.known(key, changed, "parameters", "parameter")
+            changed[name] = checks.number(value, "parameters", name)
+        model = object.__new__(type(self))
+        vars(model).update(vars(self), parameters=MappingProxyType(changed))
+        return model
 
     def with_initial(self, state: Mapping[str, float | str]) -> Model:
         """The same model with some initial values changed."""

@@ -21,6 +21,7 @@ from ._cache import cached
 from ._errors import CompilerError
 
 _FLAGS = ("-std=gnu11", "-O2", "-fPIC", "-shared", "-fno-math-errno")
+_first_byte: Any = ctypes.c_char.from_buffer
 _INSTALL = (
     "Install one with 'sudo apt install build-essential' (Debian, Ubuntu, WSL), "
     "'sudo dnf install gcc' (Fedora) or 'xcode-select --install' (macOS), "
@@ -46,7 +47,7 @@ def load_library(source: str, flags: Sequence[str] = ()) -> ctypes.CDLL:
 def address(array: NDArray[Any]) -> int:
     """Where a contiguous array's data lies. The caller must keep the array alive."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # the quickest way
+        return ctypes.addressof(_first_byte(array))  # the quickest way
     except (TypeError, ValueError):  # read-only or empty
         if not array.flags.c_contiguous:
             raise
