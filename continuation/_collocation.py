@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import ctypes
 import math
-import operator
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -17,13 +16,11 @@ from ..models._compiled import FIELD_HEADER
 from ..models._native import address, load_library
 from ..models._system import Array
 from . import _mesh as polynomials
-from ._curve import ITERATIONS
+from ._curve import ITERATIONS, Step
 from ._domain import Domain
 from ._family import Family
 from ._lazy import lazy
 from ._mesh import DEGREE, DURATION_WEIGHT, GAUSS_POINTS, NODES, RADAU_POINTS, basis, quadrature
-
-REAL_FIRST = operator.attrgetter("real", "imag")
 
 
 @cache
@@ -37,7 +34,7 @@ def _kernel(size: int, varied: int) -> ctypes.CDLL:
         tables[f"{name}_VALUES"], tables[f"{name}_SLOPES"] = basis(points), basis(points, 1)
     source = f"#define SIZE {size}\n#define VARIED {varied}\n" + polynomials.c_tables(**tables)
     source += FIELD_HEADER + polynomials.c_source(
-        "chart.h", "collocation.c", "newton.c", "floquet.c"
+        "chart.h", "collocation.c", "newton.c", "corrector.c", "floquet.c"
     )
     return polynomials.declare(
         load_library(source, ["-O3", "-fno-strict-aliasing"]),
@@ -45,7 +42,8 @@ def _kernel(size: int, varied: int) -> ctypes.CDLL:
         condense="plpppp",
         expand="lplpp",
         newton="plppp",
-        correct="plppppdddp",
+        correct="plpppdddpp",
+        stride="plppppdddpp",
         shorten_all="lppllp",
         floquet="plpp",
     )
@@ -117,7 +115,11 @@ class Chart:
         self.present, self.absent = np.flatnonzero(self.signs), np.flatnonzero(self.signs == 0)
         self.size, self.varied = len(self.present), len(family.names)
         self.logarithmic = system.factored[self.present]
+        # NumPy is much slower with a mask than with one answer for all.
+        alike = set(self.logarithmic.tolist())
+        self._where = alike.pop() if len(alike) == 1 else self.logarithmic
         self.factors = (self.signs * family.scales)[self.present]
+        self._units = np.where(self.logarithmic, 1.0, self.factors)
         self.domain = Domain(space, family.scales, list(space.kept[system.factored]))
         #: States that are bounded by zero but have no logarithm, as where there is immigration.
         self.positive = ((space.lower[space.kept[self.present]] == 0) & ~self.logarithmic) * 1
@@ -160,13 +162,20 @@ class Chart:
 
     def states(self, y: Array) -> Array:
         """All the kept states. Coordinates and states run along the last axis."""
-        states = np.zeros((*y.shape[:-1], len(self.signs)))
-        states[..., self.present] = self.factors * np.exp(y, where=self.logarithmic, out=y.copy())
-        return states
+        present: Array = self.factors * np.exp(y, where=self._where, out=y.copy())
+        return self.widened(present)
+
+    def widened(self, present: NDArray[Any]) -> NDArray[Any]:
+        """With zeros for the absent states, along the last axis."""
+        if not len(self.absent):
+            return present
+        whole = np.zeros((*present.shape[:-1], len(self.signs)), present.dtype)
+        whole[..., self.present] = present
+        return whole
 
     def coordinates(self, states: Array) -> Array:
         y = np.ascontiguousarray(states[..., self.present] / self.factors)
-        return np.log(y, where=self.logarithmic, out=y)
+        return np.log(y, where=self._where, out=y)
 
     def stretch(self, y: Array) -> Array:
         """dx/dy, for the present states."""
@@ -177,23 +186,18 @@ class Chart:
         family, states = self.family, self.states(y)
         growth = family.space.system.compiled.growth
         rates, slopes = growth.linearise(states, family.parameters(values))
-        units = np.where(self.logarithmic, 1.0, self.factors)
+        units = self._units
         slopes = slopes[self.present] / units[:, None]
         in_parameters = slopes[:, len(states) + self._arrays[1]]
         return rates[self.present] / units, slopes[:, self.present] * self.stretch(y), in_parameters
 
     def form(self, y: Array, parameters: Array, *directions: NDArray[Any]) -> NDArray[Any]:
         """The chart's field at the rows of `y`, or its derivative along these directions."""
-        units = np.where(self.logarithmic, 1.0, self.factors)
-        moves = np.zeros(
-            (len(directions), len(self.signs), len(y)), np.result_type(*directions, 1.0)
-        )
-        for move, direction in zip(moves, directions, strict=True):
-            move[self.present] = (direction * units).T
+        moves = [self.widened(direction * self._units).T for direction in directions]
         form = self.family.space.system.derivative(
-            self.states(y).T, parameters, list(moves), growth=True, logarithmic=True
+            self.states(y).T, parameters, moves, growth=True, logarithmic=True
         )
-        return form[self.present].T / units
+        return (form[self.present] if len(self.absent) else form).T / self._units
 
     def condense(self, u: Array, forcing: Array | None = None) -> Condensed:
         """Newton's system at `u`, or v' = jacobian v + `forcing`, given at the Gauss points."""
@@ -214,15 +218,23 @@ class Chart:
         return out
 
     def correct(
-        self, guess: Array, normal: Array, weights: Array, scales: Array, *limits: float
+        self, scales: Array, weights: Array, normal: Array, guess: Array, *limits: float
     ) -> tuple[Array, Array] | None:
-        """`Curve.iterate` for cycles in one parameter. The `limits` on an update's size are the
-        radius, the precision, and the level at which rounding may stall it."""
+        """A cycle and its tangent. corrector.c explains the arguments."""
         u, tangent = guess.copy(), np.empty(len(guess))
-        arguments = address(u), address(normal), address(weights), address(scales), *limits
-        status = self.kernel.correct(self._address, self.intervals(u), *arguments, address(tangent))
-        checked(status > 0)
-        return None if status else (u, tangent)
+        known = self._address, self.intervals(u), address(scales), address(weights), address(normal)
+        status = self.kernel.correct(*known, *limits, address(u), address(tangent))
+        return checked(status > 0) if status else (u, tangent)
+
+    def stride(
+        self, scales: Array, here: Step, *limits: float
+    ) -> tuple[Array, Array, float] | None:
+        """The next cycle, its tangent, and the cosine of the turn. See corrector.c."""
+        u, tangent = np.empty(len(here.u)), np.empty(len(here.u) + 1)
+        known = address(scales), address(here.weights), address(here.u), address(here.tangent)
+        found = address(u), address(tangent)
+        status = self.kernel.stride(self._address, self.intervals(u), *known, *limits, *found)
+        return checked(status > 0) if status else (u, tangent[:-1], tangent.item(-1))
 
     def shorten(self, u: Array, scales: Array, changes: Array, periodic: bool = True) -> Array:
         """Each row of `changes`, less all that sliding the mesh points along the orbit can do."""
@@ -235,16 +247,13 @@ class Chart:
         """The logarithms of the non-trivial multipliers within the face, by decreasing modulus,
         and of each absent species' multiplier."""
         count = self.size - 1
-        out = np.empty((count + 2) * count + len(self.signs))
-        checked(self.kernel.floquet(self._address, self.intervals(u), address(u), address(out)))
-        numbers, square = out.tolist(), count * count
-        exponents: list[complex] = []
-        while (first := len(exponents)) < count:
-            scale, end = numbers[square + first], int(numbers[square + count + first])
-            block = [numbers[row * count + first : row * count + end] for row in range(first, end)]
-            exponents += [scale + cmath.log(value or 1e-17) for value in _roots(block)]
-        exponents.sort(key=REAL_FIRST, reverse=True)
-        return np.array(exponents), out[square + 2 * count :][self.absent]
+        out = np.empty((count + 4) * count + len(self.signs))
+        status = self.kernel.floquet(self._address, self.intervals(u), address(u), address(out))
+        exponents = out[: 2 * count].view(complex)
+        if status:
+            checked(status > 0)
+            exponents = _with_large_blocks(exponents, out[2 * count : (count + 4) * count])
+        return exponents, out[(count + 4) * count :][self.absent]
 
 
 def checked(failed: int) -> None:
@@ -252,17 +261,17 @@ def checked(failed: int) -> None:
         raise MemoryError("there is not enough memory for this orbit's mesh")
 
 
-def _roots(block: list[list[float]]) -> list[complex]:
-    """A block's eigenvalues. Real ones have an imaginary part of exactly +0."""
-    if len(block) == 1:
-        return [block[0][0]]
-    if len(block) == 2:
-        (a, b), (c, d) = block
-        middle, square = (a + d) / 2, (a - d) * (a - d) / 4 + b * c
-        if square < 0:
-            return [complex(middle, sign * math.sqrt(-square)) for sign in (1, -1)]
-        larger = middle + math.copysign(math.sqrt(square), middle)
-        return [larger, (a * d - b * c) / (larger or 1.0)]
-    if not np.isfinite(block).all():
-        return [math.nan] * len(block)
-    return [value if value.imag else value.real for value in np.linalg.eigvals(block).tolist()]
+def _with_large_blocks(known: NDArray[np.complex128], schur: Array) -> NDArray[np.complex128]:
+    """Complete the exponents from the blocks of more than two, which floquet.c leaves out."""
+    exponents, rows, first = known.copy(), schur.reshape(-1, len(known)), 0
+    while first < len(known):
+        scale, end = rows[-2, first], int(rows[-1, first])
+        if end > first + 2:
+            block = rows[first:end, first:end]
+            finite = np.isfinite(block).all()
+            roots = np.linalg.eigvals(block).tolist() if finite else [math.nan] * len(block)
+            # A real one must have an imaginary part of exactly +0.
+            roots = [root if root.imag else root.real or 1e-17 for root in roots]
+            exponents[first:end] = [scale + cmath.log(root) for root in roots]
+        first = end
+    return np.sort(exponents)[::-1]

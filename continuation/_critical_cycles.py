@@ -48,7 +48,7 @@ class CriticalCycles(CycleCurve):
     likeness = 2e-4
     own: Sequence[Test] = ()
     _steepness = 1.0
-    iterate = Curve.iterate  # The native loop knows nothing of the condition.
+    iterate, stride = Curve.iterate, Curve.stride  # The native ones know nothing of the condition.
 
     def __init__(
         self, chart: Chart, reference: Array, margins: Sequence[float] = (0.0, 0.0)

@@ -190,6 +190,10 @@ class Step:
         return step
 
 
+#: The next step, the cosine of the wider angle between its chord and a tangent, and its strain.
+Stride = tuple[Step, float, float]
+
+
 @dataclass(eq=False)
 class Node:
     """A special point, shared by all the branches that meet in it.
@@ -331,6 +335,18 @@ class Curve(ABC):
             allowed = 0.6 * size
         return None
 
+    def stride(self, here: Step, length: float, precision: float) -> Stride | None:
+        """Predict along the tangent, and correct."""
+        guess = here.u + length * here.tangent
+        solved = self.iterate(guess, here.normal, 0.5 * length + self.precision, precision)
+        if solved is None:
+            return None
+        there = Step(self, *solved)
+        vectors = np.array((there.u - here.u, here.tangent, there.tangent)) * here.weights
+        (chord, leaving, arriving), _, (*_, arrival) = vectors.dot(vectors.T).tolist()
+        cosine = min(leaving, arriving / (math.sqrt(arrival) or 1.0)) / (math.sqrt(chord) or 1.0)
+        return there, cosine, self.strain(there)
+
     def snap(self, step: Step, tests: Sequence[Test]) -> Step:
         """A step located where `tests` vanish, put exactly on the edges among them."""
         u = step.u.copy()
@@ -367,6 +383,10 @@ class Curve(ABC):
     def adapt(self, step: Step) -> Step:
         """The same solution, on the discretisation that suits the next step."""
         return step
+
+    def rest(self) -> None:
+        """No more steps are planned from here, so drop what can be made again."""
+        return
 
     def refined(self, step: Step) -> Step | None:
         """The same solution on a finer discretisation, if there is one, to estimate errors."""

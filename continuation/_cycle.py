@@ -13,11 +13,12 @@ from ..models._system import Array
 from ..simulation import Solution
 from . import _cycle_forms as forms
 from ._audit import CROSSED, opposite_crossings
-from ._collocation import REAL_FIRST, Chart
-from ._curve import Crossing, Event, Reading, Step, Test, Unresolved, range_tests
+from ._collocation import Chart
+from ._curve import Crossing, Event, Reading, Step, Stride, Test, Unresolved, range_tests
 from ._cycle_ends import cycle_verdict
 from ._junctions import shrinking_end
 from ._orbit import OrbitCurve
+from ._outline import Outline
 from ._results import End
 
 Spectrum = tuple[NDArray[np.complex128], Array]
@@ -61,19 +62,24 @@ class CycleCurve(OrbitCurve):
     def iterate(
         self, guess: Array, normal: Array, radius: float, precision: float
     ) -> tuple[Array, Array] | None:
-        limits = radius, precision, 100 * self.precision
-        return self.chart.correct(guess, normal, self.weights(guess), self.scales, *limits)
+        limits = radius, precision, self.precision
+        return self.chart.correct(self.scales, self.weights(guess), normal, guess, *limits)
 
-    def strain(self, step: Step) -> float:
+    def stride(self, here: Step, length: float, precision: float) -> Stride | None:
+        """Natively, and straight onto the curve that `adapt` would make for the new step."""
+        found = self.chart.stride(self.scales, here, length, precision, self.precision)
+        if found is None:
+            return None
+        u, tangent, cosine = found
+        outline = self._outline(u)
+        return Step(self.around(outline), u, tangent), cosine, self._strain(outline)
+
+    def _strain(self, outline: Outline) -> float:
         """Where a deviation vanishes, at a Hopf point or another branch's doubling, the branch
         meets solutions that are not cycles of this period. A step may not reach or pass there."""
-        if step.u is not self.reference:
-            old, new = self.outline(self.reference), self.outline(step.u)
-            before, after = old.weighted_deviations, new.weighted_deviations
-            swing, halves = before[0].dot(after[0]), before[1].dot(after[1])
-            if swing < 0.08 * old.defects[0] ** 2 or halves < 0.08 * old.defects[1] ** 2:
-                return 1.5
-        return super().strain(step)
+        if outline is not self._own and min(outline.kept) < 0.08:
+            return 1.5
+        return super()._strain(outline)
 
     def inspect(self, step: Step) -> Reading:
         u, domain = step.u, self.chart.domain
@@ -196,7 +202,7 @@ class CycleCurve(OrbitCurve):
         space, reading = self.family.space, step.reading
         names, orbit, extent = space.model.states, self.series(step.u), self.extent(step)
         logs = [0j, *reading.exponents.tolist(), *map(complex, reading.invasion.tolist())]
-        logs.sort(key=REAL_FIRST, reverse=True)
+        logs.sort(key=lambda log: (log.real, log.imag), reverse=True)
         return Solution(
             kind="cycle",
             model=space.model_at(self.family.parameters(step.u)),

@@ -120,10 +120,13 @@ def _spread(steps: Sequence[Step], drift: float = 1e-2) -> float:
     """How far the parameters have ranged over the last quarter of a period that is growing."""
     last = steps[-1]
     family = last.curve.family
-    if abs(last.drift) > drift or orbit_curve(last).chart.lengthening(last.u, last.tangent) <= 0:
+    if abs(last.drift) > drift:
         return np.inf
+    shorter = last.signature[0] + math.log(0.75)
     for count, step in enumerate(reversed(steps), 1):
-        if step.signature[0] < last.signature[0] + np.log(0.75):
+        if step.signature[0] < shorter:
+            if orbit_curve(last).chart.lengthening(last.u, last.tangent) <= 0:
+                break
             positions = family.position(np.array([s.values for s in steps[-count:]]))
             return float(np.ptp(positions, axis=0).max())
     return np.inf

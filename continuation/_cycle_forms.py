@@ -14,6 +14,7 @@ that makes a linear boundary-value problem solvable, which the condensed system 
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ Function = NDArray[Any]
 
 #: A coefficient is in doubt below this fraction of its terms, which carry the mesh's error.
 _NEGLIGIBLE = 1e-6
+_WEIGHTS = quadrature(GAUSS_POINTS)
 
 
 class Cubic(NamedTuple):
@@ -48,14 +50,14 @@ class Variations:
     def __init__(self, step: Step) -> None:
         curve = orbit_curve(step)
         self.curve, self.chart, self.u = curve, curve.chart, step.u
-        self.mesh = curve.mesh(step.u)
+        self.mesh, self.period = curve.mesh(step.u), curve.outline(step.u).period
         self.times = self.mesh.within(GAUSS_POINTS)
         self.orbit = self.at_points(step.u)
         self.parameters = curve.family.parameters(step.u)
         self.free = self.chart.condense(step.u)
 
     def at_points(self, unknowns: Function) -> Function:
-        if np.iscomplexobj(unknowns):
+        if unknowns.dtype == complex:
             return self.at_points(unknowns.real.copy()) + 1j * self.at_points(unknowns.imag.copy())
         return self.mesh.interpolate(self.chart.orbit(unknowns), self.times)
 
@@ -64,7 +66,7 @@ class Variations:
 
     def _forced(self, forcing: Function) -> list[Condensed]:
         """The systems for the real part and, if there is one, the imaginary part."""
-        parts = (forcing.real, forcing.imag) if np.iscomplexobj(forcing) else (forcing,)
+        parts = (forcing.real, forcing.imag) if forcing.dtype == complex else (forcing,)
         return [self.chart.condense(self.u, np.ascontiguousarray(f)) for f in parts]
 
     def _side(self, systems: list[Condensed]) -> Function:
@@ -92,13 +94,11 @@ class Variations:
     def length(self, v: Function) -> float:
         """The root of the integral of |v|^2, in the model's own states."""
         chart, space = self.chart, self.curve.family.space
-        moves = np.zeros((len(v), len(chart.signs)), v.dtype)
-        moves[:, chart.present] = v * chart.stretch(self.orbit)
+        moves = chart.widened(v * chart.stretch(self.orbit))
         origin = space.lift(np.zeros(len(chart.signs)), self.parameters)
-        parts = (space.lift(part, self.parameters) - origin for part in (moves.real, moves.imag))
-        squares = sum((part * part).sum(axis=1) for part in parts)
-        shares = np.outer(self.mesh.widths, quadrature(GAUSS_POINTS)).ravel()
-        return float(chart.period(self.u) * (shares @ squares)) ** 0.5
+        real, imag = (space.lift(m, self.parameters) - origin for m in (moves.real, moves.imag))
+        shares = (self.mesh.widths[:, None] * _WEIGHTS).ravel()
+        return math.sqrt(self.period * sum(shares.dot(real * real + imag * imag).tolist()))
 
     def solve(self, forcing: Function, twist: complex) -> Function:
         systems = self._forced(forcing)
@@ -117,9 +117,10 @@ class Variations:
         unit, total = (test @ self._side(self._forced(f)) for f in (v, sum(terms, 0 * v)))
         k = float(np.real(total / unit))
         # The floor keeps the share continuous where all the terms vanish together.
-        size = np.abs(v).max()
-        floor = 1e-2 * size * np.abs(v * self.curve.scales).max() ** 2 / self.chart.period(self.u)
-        share = k * size / (max(np.abs(term).max() for term in terms) + floor)
+        sizes = np.abs(v).max(axis=0)
+        size = sizes.max()
+        floor = 1e-2 * size * (sizes * self.curve.scales).max() ** 2 / self.period
+        share = k * size / (np.abs(terms).max() + floor)
         return Cubic(k / divisor / self.length(v) ** 2, share)
 
 
@@ -203,11 +204,11 @@ def fold_coefficient(step: Step) -> dict[str, float]:
         pair = []
         for sign in (1, -1):
             exponents, _ = curve.chart.floquet(step.u + sign * span * step.tangent)
-            pair.append(exponents[np.argmin(np.nan_to_num(np.abs(exponents), nan=np.inf))])
+            pair.append(min(filter(cmath.isfinite, exponents.tolist()), key=abs, default=1j))
         if max(map(abs, pair)) < 0.02:
             stretch = 2 * span * curve.chart.lengthening(step.u, step.tangent)
-            b = (pair[0] - pair[1]).real / (2 * curve.chart.period(step.u) * stretch)
-            return {"b": float(b)} if np.isfinite(b) else {}
+            b = (pair[0] - pair[1]).real / (2 * curve.chart.period(step.u) * stretch or math.nan)
+            return {"b": b} if math.isfinite(b) else {}
     return {}
 
 

@@ -1,5 +1,7 @@
 """The edges of the model's domain, as test functions."""
 
+import math
+
 import numpy as np
 
 from ..models._system import Array
@@ -15,19 +17,20 @@ class Domain:
         count = len(space.lower)
         self._lower, self._upper = space.lower, space.upper
         #: The size of each of the model's states, those that conservation laws fix included.
-        self.scales = np.abs(space.lift(scales, space.parameters)) + np.abs(
-            space.lift(0 * scales, space.parameters)
-        )
-        self.scales = np.where(self.scales > 0, self.scales, scales.max())
-        bounds = np.concatenate((space.lower, space.upper))
-        watched = np.isfinite(bounds)
-        for state in exempt:
-            watched[[state, state + count]] &= bounds[[state, state + count]] != 0
-        self._sides = np.flatnonzero(watched)
-        self._bounds = bounds[watched]
-        self._factors = np.where(self._sides < count, 1, -1) / self.scales[self._sides % count]
+        self.scales = scales
+        if space.formulas:
+            sizes = sum(np.abs(space.lift(x, space.parameters)) for x in (scales, 0 * scales))
+            self.scales = np.where(np.asarray(sizes) > 0, sizes, scales.max())
+        bounds, free = [*space.lower.tolist(), *space.upper.tolist()], set(exempt)
+        sides = [
+            side
+            for side, bound in enumerate(bounds)
+            if math.isfinite(bound) and (bound or side % count not in free)
+        ]
+        self._sides, self._bounds = np.array(sides, int), np.array([bounds[s] for s in sides])
+        self._factors = np.array([(1 if s < count else -1) / self.scales[s % count] for s in sides])
         #: A test's index is the state's for a lower bound, and `count` more for an upper.
-        self.tests = [Test("domain", int(side), End.DOMAIN) for side in self._sides]
+        self.tests = [Test("domain", side, End.DOMAIN) for side in sides]
 
     def room(self, minimum: Array, maximum: Array) -> Array:
         """The relative distance to each edge, negative outside."""

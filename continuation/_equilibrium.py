@@ -41,14 +41,14 @@ class EquilibriumCurve(Curve):
         space, system = family.space, family.space.system
         self.family = family
         self.absent = np.array(sorted(absent), int)
-        self.present = np.setdiff1d(np.arange(system.size), self.absent)
+        self.present = np.array(sorted(set(range(system.size)) - set(absent)), int)
         self.identity = ("equilibrium", *self.absent.tolist())
         self._field = system.compiled.growth
         self._scales = family.scales[self.present]
         self._factored = system.factored[self.present]
         self._species = np.flatnonzero(self._factored)
         columns = [*self.present, *(system.size + index for index in family.indices)]
-        self._block = np.ix_(self.present, np.array(columns))
+        self._block = self.present[:, None], np.array([columns], int)
         # Pivoting compares rows, so each equation is made a pure number.
         self._rows = 1 / (space.scales.rate * np.where(self._factored, 1.0, self._scales))
         self.domain = Domain(space, family.scales, list(space.kept[self.absent]))

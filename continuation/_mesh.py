@@ -91,7 +91,7 @@ def kernel() -> ctypes.CDLL:
         interpolate="lplplpp",
         slopes="lplpp",
         extremes="llpp",
-        outline="plpldpp",
+        outline="plpldppp",
         remesh="plppplpp",
         sample="llplpp",
     )

@@ -50,14 +50,17 @@ class OrbitCurve(Curve):
         self.layout = object()
         self.settle_on(reference)
 
-    def settle_on(self, reference: Array, known: Outline | None = None) -> None:
-        self.reference, self._own = reference, known or self._outline(reference)
-        self.intervals, self.scales = self._own.intervals, self._own.scales
+    def settle_on(self, reference: Array) -> None:
+        tolerance = self.strictness * self.family.settings.mesh_tolerance
+        self._adopt(Outline(self.chart, reference, self.periodic, tolerance))
+
+    def _adopt(self, outline: Outline) -> None:
+        self.reference, self._own = outline.u, outline
+        self.intervals, self.scales = outline.intervals, outline.scales
         self._memory: dict[str, tuple[Array, object]] = {}
 
     def _outline(self, u: Array) -> Outline:
-        tolerance = self.strictness * self.family.settings.mesh_tolerance
-        return Outline(self.chart, u, self.periodic, tolerance)
+        return self._own.successor(u)
 
     def outline(self, u: Array) -> Outline:
         return self._own if u is self.reference else self.recall("outline", u, self._outline)
@@ -66,18 +69,26 @@ class OrbitCurve(Curve):
     def face(self) -> list[int]:
         return self.chart.signs.tolist()
 
-    def moved(self, reference: Array, remeshed: bool = True) -> Self:
-        """The same curve with another reference. A branch keeps a curve for each step, so this one
-        drops the long arrays that it can make again."""
+    def around(self, outline: Outline) -> Self:
+        """The same curve, with the outline's orbit as its reference."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        other.settle_on(reference, self.outline(reference))
-        self._memory = {}
+        other.__dict__ = self.__dict__.copy()
+        other._adopt(outline)
+        return other
+
+    def moved(self, reference: Array, remeshed: bool = True) -> Self:
+        """The same curve with another reference."""
+        other = self.around(self.outline(reference))
         if reference is not self.reference:
-            self._own.shrink()
+            self.rest()
         if remeshed:
             other.layout = object()
         return other
+
+    def rest(self) -> None:
+        """A branch keeps a curve for each step, so each drops its long arrays."""
+        self._memory = {}
+        self._own.shrink()
 
     def recall(self, name: str, u: Array, make: Callable[[Array], T]) -> T:
         """make(u), which is kept until it is next asked of other unknowns."""
@@ -110,7 +121,10 @@ class OrbitCurve(Curve):
         return Step(self.moved(u), u, tangent)
 
     def strain(self, step: Step) -> float:
-        return max(self.outline(step.u).widest - 1, 0.0) / (_TOO_WIDE - 1)
+        return self._strain(self.outline(step.u))
+
+    def _strain(self, outline: Outline) -> float:
+        return max(outline.widest - 1, 0.0) / (_TOO_WIDE - 1)
 
     def _better_density(self, u: Array) -> Array | None:
         outline = self.outline(u)
@@ -131,6 +145,8 @@ class OrbitCurve(Curve):
             if new.curve.strain(new) < 0.3:
                 break
         changed = new is not step
+        if not changed and step.u is self.reference:
+            return step
         curve = orbit_curve(new).moved(new.u, remeshed=False)
         new = Step(curve, new.u, new.tangent, event=step.event)
         new.twin = (step.twin or step) if changed else step.twin
@@ -169,14 +185,17 @@ class OrbitCurve(Curve):
         bounds[:, space.kept] = kept
         return bounds
 
+    def _clipped(self, states: Array) -> Array:
+        return self.chart.domain.clip(states) if self.chart.domain.tests else states
+
     def extent(self, step: Step) -> Extent:
-        bounds = self.chart.domain.clip(self.bounds(step.u))
+        bounds = self._clipped(self.bounds(step.u))
         return Extent(bounds[0], bounds[1], self.outline(step.u).period)
 
     def series(self, u: Array) -> TimeSeries:
         """The orbit against time, finely enough to be drawn with straight lines."""
         times, y = sampled(self.chart, u, max(8, -(-200 // self.intervals)))
-        values = self.chart.domain.clip(self.lifted(u, y))
+        values = self._clipped(self.lifted(u, y))
         return TimeSeries(times, self.family.space.model.states, values)
 
 

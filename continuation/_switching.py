@@ -22,6 +22,10 @@ from ._segment import converge, correct
 
 #: How far from a branch point the other branches are looked for, and the fallbacks.
 _OFFSETS = (1e-3, 1e-4, 1e-5)
+#: The first step along cycles that is tried.
+_FIRST = 0.04
+#: A critical exponent that is far above its error, and small enough for the normal form.
+_FAINT = 2e-3
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ def hopf_orbit(step: Step, omega: float) -> Step:
     centre = chart.coordinates(state)
     q = (site.eigenvectors(1j * omega)[0] * site.sizes)[chart.present] / chart.stretch(centre)
     wave = np.outer(np.exp(2j * np.pi * (mesh.times % 1)), q).real
-    u = unknowns(np.tile(centre, (len(wave), 1)), mesh, 2 * np.pi / omega, step.values)
+    u = unknowns(centre + 0 * wave, mesh, 2 * np.pi / omega, step.values)
     curve = CycleCurve(chart, u)
     return Step(curve, u, curve.spread(wave))
 
@@ -127,20 +131,29 @@ def _step_off(node: Node, junction: Step, cubic: str, arrival: End) -> list[Star
     curve, u, direction = orbit_curve(junction), junction.u, junction.tangent
     unstable = node.step.marked(node.event).reading.unstable
     promised = unstable + (node.event.coefficients.get(cubic, 0.0) > 0)
-    fallback, left = None, False
-    for length in 0.04 / 3.0 ** np.arange(10):
+
+    def attempt(length: float) -> tuple[Step | None, Step]:
         guess = u + length * direction
         origin = Step(curve.moved(guess), u, direction)
-        step = correct(origin.curve, guess, origin.normal, 0.3 * length)
+        return correct(origin.curve, guess, origin.normal, 0.3 * length), origin
+
+    fallback, left = None, False
+    for length in (_FIRST / 3**shrunk for shrunk in range(10)):
+        step, origin = attempt(length)
         if step is None or not step.reading.finite:
             continue
         if not inside(step):
             left = True
             continue
-        margin = np.abs(step.reading.exponents).min()
+        margin = _margin(step)
         if margin > 0.1:
             continue
         start = Start(step, origin, arrival)
+        if margin < _FAINT / 1e3 and length == _FIRST and not node.event.doubt:
+            # The cycles are tiny beside those that they will become, so begin with larger ones.
+            further, origin = attempt(length * min((_FAINT / (margin or 1.0)) ** 0.5, 3e3))
+            if further and _barely_off(further, origin) and further.reading.unstable == promised:
+                return [_launched(Start(further, origin, arrival), node)]
         if node.event.doubt or (
             step.reading.unstable == promised and margin > step.reading.neutral
         ):
@@ -154,6 +167,19 @@ def _step_off(node: Node, junction: Step, cubic: str, arrival: End) -> list[Star
     if left:  # The point is on an edge, and its cycles lie beyond.
         return []
     raise NoStart
+
+
+def _margin(step: Step) -> float:
+    return float(min(map(abs, step.reading.exponents.tolist())))
+
+
+def _barely_off(step: Step, origin: Step) -> bool:
+    """Whether a cycle is as near to its origin as the normal form says, in which the critical
+    exponent grows with the square of the distance."""
+    moved = abs(step.u[-1] - origin.u[-1]) * step.weights[-1]
+    near = moved < step.curve.family.settings.max_step / 10
+    shown = _FAINT / 1.5 < _margin(step) < 1.5 * _FAINT
+    return shown and near and inside(step) and step.curve.strain(step) < 1
 
 
 def _launched(start: Start, node: Node) -> Start:

@@ -57,15 +57,16 @@ class Walk:
     def _advance(self) -> None:
         here, settings = self.steps[-1], self._settings
         longest = min(settings.max_step, self._reach, here.curve.reach(here))
+        refused = False
         while (length := min(self._length, longest)) >= settings.min_step:
             there, strain = self._try(here, length)
             if there and (found := self._explain(here, there, length > here.curve.resolution)):
                 # A step that was cut short for a test says nothing against a longer one.
-                earned = length / max(strain / 0.7, 0.5)
+                earned = length / max(strain / 0.7, 1.0 if refused else 0.5)
                 self._length = max(earned, self._length) if strain < 0.35 else earned
                 self._accept(here, there, found)
                 return
-            self._length = length * (0.5 if strain < 2 else 0.3)
+            self._length, refused = length * (0.5 if strain < 2 else 0.3), 1 < strain < math.inf
         if (there := self._turn_corner(here)) and (found := self._explain(here, there, False)):
             self._length, self._reach = 100 * here.curve.resolution, math.inf
             self._accept(here, there, found)
@@ -74,15 +75,14 @@ class Walk:
 
     def _try(self, here: Step, length: float) -> tuple[Step | None, float]:
         """One step, and how near it came to being too long: over 1 it is refused."""
-        curve, normal = here.curve, here.normal
-        guess = here.u + length * here.tangent
+        curve = here.curve
         precision = min(1e3 * curve.precision, max(1e-4 * length, curve.precision))
-        there = correct(curve, guess, normal, 0.5 * length + curve.precision, precision)
-        if there is None:
+        if (stride := curve.stride(here, length, precision)) is None:
             return None, math.inf
         # On a smooth arc the chord lies midway between the tangents. After a jump it does not.
-        turn = 2 * _deflection(here, there)
-        strain = max(turn / self._settings.max_turn, curve.strain(there))
+        there, cosine, strain = stride
+        turn = 2 * math.sqrt(2 - 2 * min(cosine, 1.0))
+        strain = max(turn / self._settings.max_turn, strain)
         if strain > 1 or not there.reading.finite:
             return None, strain
         return there, strain
@@ -110,6 +110,7 @@ class Walk:
             return
         self._watch(here, there)
         self.steps[-1] = there = there.curve.adapt(there)
+        here.curve.rest()
         self._count += 1
         self.end = there.curve.verdict(self.steps)
         if self.end is None and self._count >= self._settings.max_steps:
@@ -178,11 +179,3 @@ class Walk:
             self.end = End.STALLED
         else:
             self.end = End.UNDEFINED
-
-
-def _deflection(here: Step, there: Step) -> float:
-    """How far the unit chord lies from the further of the two unit tangents."""
-    vectors = np.array((there.u - here.u, here.tangent, there.tangent)) * here.weights
-    (square, leaving, arriving), _, (*_, arrival) = vectors.dot(vectors.T).tolist()
-    cosine = min(leaving, arriving / (math.sqrt(arrival) or 1.0)) / (math.sqrt(square) or 1.0)
-    return math.sqrt(2 - 2 * min(cosine, 1.0))

@@ -169,15 +169,20 @@ static long schur(long count, const Transfer *transfers, Transfer product, doubl
 }
 #endif
 
+typedef struct {
+    double growth, angle;
+} Exponent;
+
 /* The multipliers are the eigenvalues of the diagonal blocks of `product`, each times exp(scale).
  * The block that starts at row a ends before blocks[a], and its scale is scales[a]. `integrals`
  * has the integral of each state's growth form, which is an absent species' invasion exponent. */
 typedef struct {
+    Exponent exponents[REDUCED];
     Transfer product;
     double scales[REDUCED], blocks[REDUCED], integrals[];
 } Spectrum;
 
-long floquet(const Chart *chart, long intervals, const double *u, Spectrum *out) {
+static long factorise(const Chart *chart, long intervals, const double *u, Spectrum *out) {
     double(*product)[REDUCED] = out->product, *scales = out->scales, *blocks = out->blocks;
     double *integrals = out->integrals;
     const double *durations = u + NODE_COUNT(intervals);
@@ -242,4 +247,37 @@ long floquet(const Chart *chart, long intervals, const double *u, Spectrum *out)
     failed = failed || schur(count, transfers, product, scales, blocks);
     return free(local), free(solved), free(transfers), failed;
 #endif
+}
+
+static Exponent logarithm(double scale, double real, double imaginary) {
+    double size = hypot(real, imaginary);
+    return (Exponent){scale + log(size == 0 ? 1e-17 : size), size == 0 ? 0 : atan2(imaginary, real)};
+}
+
+static int descending(const void *first, const void *second) {
+    const Exponent *a = first, *b = second;
+    if (a->growth != b->growth) return (a->growth < b->growth) - (a->growth > b->growth);
+    return (a->angle < b->angle) - (a->angle > b->angle);
+}
+
+/* The multipliers' logarithms, in order. Returns 1 without memory, and -1 if some block has more than
+ * two: its exponents are then left to the caller, and the others stay in the places of their rows. */
+long floquet(const Chart *chart, long intervals, const double *u, Spectrum *out) {
+    if (factorise(chart, intervals, u, out)) return 1;
+    long status = 0;
+    for (long a = 0; a < REDUCED; a = out->blocks[a]) {
+        const long size = out->blocks[a] - a;
+        const double scale = out->scales[a], *top = out->product[a] + a;
+        if (size == 1) out->exponents[a] = logarithm(scale, top[0], 0);
+        if (size > 2) status = -1;
+        if (size != 2 || REDUCED < 2) continue;
+        const double *bottom = out->product[a + 1] + a, middle = (top[0] + bottom[1]) / 2;
+        const double square = (top[0] - middle) * (top[0] - middle) + top[1] * bottom[0];
+        const double root = sqrt(fabs(square)), larger = middle + copysign(root, middle);
+        const double smaller = (top[0] * bottom[1] - top[1] * bottom[0]) / (larger == 0 ? 1 : larger);
+        out->exponents[a] = square < 0 ? logarithm(scale, middle, root) : logarithm(scale, larger, 0);
+        out->exponents[a + 1] = square < 0 ? logarithm(scale, middle, -root) : logarithm(scale, smaller, 0);
+    }
+    if (!status) qsort(out->exponents, REDUCED, sizeof(Exponent), descending);
+    return status;
 }

@@ -187,28 +187,3 @@ long newton(const Chart *chart, long intervals, const double *u, const double *s
     }
     return free(slides), free(factors), failed;
 }
-
-/* Newton's method on the hyperplane through `u` with this normal, as `Curve.iterate` has it, for one
- * varied parameter. Returns 0 with the solution in `u`, -1 if it gives up, and 1 without memory. */
-long correct(const Chart *chart, long intervals, double *u, const double *normal, const double *weights,
-             const double *scales, double allowed, double precision, double rounding, double *tangent) {
-    const long count = UNKNOWNS(intervals);
-    double *update = malloc(SCALARS * count * sizeof(double)), *change = update + count;
-    long status = update ? -1 : 1;
-    for (int iteration = 0; iteration < ITERATIONS && status < 0; iteration++) {
-        if (newton(chart, intervals, u, scales, update)) return free(update), 1;
-        double offset = 0, progress = 0, square = 0;
-        EACH(i, count) offset += normal[i] * update[i], progress += normal[i] * change[i];
-        const double inverse = 1 / progress;
-        EACH(i, count) {
-            tangent[i] = change[i] * inverse, update[i] -= offset * tangent[i];
-            square += weights[i] * update[i] * weights[i] * update[i];
-            u[i] += update[i];
-        }
-        double size = sqrt(square);
-        if (size <= allowed ? size <= precision : size < rounding) status = 0;
-        if (!(size <= allowed)) break;
-        allowed = 0.6 * size;
-    }
-    return free(update), status;
-}

@@ -14,7 +14,7 @@ typedef struct {
 
 /* `scales` has an entry for each coordinate, `extremes` two, and `shape` three and one more. */
 typedef struct {
-    double period, widest, needed, amplitude, halves, size, rest[];
+    double period, widest, needed, size, defects[2], kept[2], rest[];
 } Summary;
 
 /* Each node's quadrature weight, and its time. */
@@ -62,9 +62,10 @@ static void describe(long width, const double *found, double period, double *sha
 }
 
 /* `out` gets the mesh density that the orbit needs, the norm's weights for all the unknowns,
- * and the weighted deviations of the nodes from a point and from a twice-round orbit. */
+ * and the weighted deviations of the nodes from a point and from a twice-round orbit.
+ * `earlier` is that of another orbit with as many intervals, or null. */
 long outline(const Coordinates *chart, long intervals, const double *u, long periodic,
-             double tolerance, Summary *summary, double *out) {
+             double tolerance, const double *earlier, Summary *summary, double *out) {
     const long width = chart->width, nodes = intervals * DEGREE + 1, count = nodes * width;
     double *mesh = calloc(intervals + 1 + 2 * nodes, sizeof(double));
     if (!mesh) return 1;
@@ -97,12 +98,13 @@ long outline(const Coordinates *chart, long intervals, const double *u, long per
 
     EACH(i, nodes) times[i] += times[i] < 0.5 ? 0.5 : -0.5;
     interpolate(intervals, mesh, width, u, nodes, times, halves);
-    double first = 0, second = 0;
-    EACH(i, count) {
-        halves[i] = weights[i] * (u[i] - halves[i]) / 2;
-        first += swings[i] * swings[i], second += halves[i] * halves[i];
+    EACH(i, count) halves[i] = weights[i] * (u[i] - halves[i]) / 2;
+    EACH(k, 2) {
+        const double *new = k ? halves : swings, *old = earlier ? earlier + (new - out) : new;
+        double square = 0, shared = 0, before = 0;
+        EACH(i, count) square += new[i] * new[i], shared += new[i] * old[i], before += old[i] * old[i];
+        summary->defects[k] = sqrt(square), summary->kept[k] = before > 0 ? shared / before : 1;
     }
-    summary->amplitude = sqrt(first), summary->halves = sqrt(second);
 
     density(intervals, mesh, width, u, sizes, chart->positive, periodic, tolerance, needs);
     summary->widest = summary->needed = summary->size = 0;
