@@ -9,6 +9,7 @@ import numpy as np
 
 from ..continuation import Branch, End, Settings
 from ..continuation._assembly import nodes_of
+from ..continuation._blas import one_thread
 from ..continuation._family import Family
 from ..continuation._family import family as make_family
 from ..continuation._storage import pack, unpack
@@ -47,7 +48,7 @@ def diagram(
     settings
         Tolerances and budgets. The defaults are meant for every model.
     threads
-        How many cores to use for two parameters. By default all, up to 8. The result is the same.
+        How many cores to use. By default all, up to 8. The result is the same.
 
     Returns
     -------
@@ -123,9 +124,9 @@ def _explore(
         raise ModelError("a diagram varies one or two parameters.")
     bar, interrupted = Progress(progress), False
     try:
-        with np.errstate(all="ignore"):
+        with workers, one_thread(), np.errstate(all="ignore"):
             if len(atlas.family.names) == 1:
-                explore_line(atlas, doublings, bar, hints)
+                explore_line(atlas, doublings, bar, workers, hints)
             else:
                 explore_plane(atlas, doublings, bar, workers, hints)
             for step in marks.steps if marks else ():

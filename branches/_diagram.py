@@ -191,8 +191,8 @@ class Diagram:
         for line in list(known)[_KEPT_SLICES:]:
             del known[line]
         missing = [line for line in lines if line not in known]
-        workers = Workers(worker_count(None) if len(missing) > 1 else 1)
-        slices.compute(self._atlas, missing, self.doublings, workers, Progress())
+        with Workers(worker_count(None) if len(missing) > 1 else 1) as workers:
+            slices.compute(self._atlas, missing, self.doublings, workers, Progress())
         return [known[line] for line in lines]
 
     def slice(self, values: Mapping[str, float]) -> Diagram:

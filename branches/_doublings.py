@@ -6,11 +6,12 @@ exponentially with the level. Those of attractors come first, and then the wides
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..continuation._curve import Node
+from ..continuation._curve import Node, Step
 from ..continuation._cycle import nearness
 from ..continuation._cycle_ends import work
 from ..continuation._orbit import OrbitCurve
@@ -20,6 +21,8 @@ from ._atlas import Atlas
 #: A doubling is not followed if it is over within this distance, about two millionths of the range.
 #: Near a homoclinic orbit there are endlessly many such, each narrower than the last.
 _NARROWEST = 1e-5
+#: How many rows on each side of a doubling show its width.
+NEIGHBOURS = 3
 
 
 class Doubling(NamedTuple):
@@ -50,15 +53,19 @@ def doubling_at(atlas: Atlas, node: Node) -> Doubling:
     for track in atlas.tracks:
         for row, step in enumerate(track.steps):
             if step is node.step:
-                place = atlas.family.position(step.values)[0]
-                windows = [
-                    abs(atlas.family.position(other.values)[0] - place) / change
-                    for other in track.steps[max(row - 3, 0) : row + 4]
-                    if (change := abs(nearness(other.reading.exponents.tolist(), -1))) > 1e-3
-                ]
-                attracting = step.reading.unstable == 0
-                return Doubling(track.doublings, min(windows, default=np.inf), attracting)
+                return doubling_in(track.steps, row, track.doublings)
     return Doubling(0, np.inf, True)
+
+
+def doubling_in(steps: Sequence[Step], row: int, level: int) -> Doubling:
+    family = steps[row].curve.family
+    place = family.position(steps[row].values)[0]
+    windows = [
+        abs(family.position(other.values)[0] - place) / change
+        for other in steps[max(row - NEIGHBOURS, 0) : row + NEIGHBOURS + 1]
+        if (change := abs(nearness(other.reading.exponents.tolist(), -1))) > 1e-3
+    ]
+    return Doubling(level, min(windows, default=np.inf), steps[row].reading.unstable == 0)
 
 
 def count_doublings(atlas: Atlas) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from ..continuation._search import Root, search_range
 from ..continuation._seeds import cycle_seed, equilibrium_seed, inside, parent, reseeded
 from ..continuation._starters import BRANCHES, STARTERS
 from ..continuation._switching import NoStart, Start
-from ..continuation._track import Track, follow
+from ..continuation._track import Track
 from ..models._system import Array
+from ._ahead import Ahead
 from ._atlas import Atlas
-from ._doublings import Doubling, count_doublings, doubling_at
+from ._doublings import NEIGHBOURS, Doubling, count_doublings, doubling_at, doubling_in
 from ._progress import Progress
 from ._sampling import Sample
+from ._workers import Workers
 
 #: Where the range is searched: close to each end, and between them at fractions that no round
 #: number falls on, since round values are where models are degenerate.
@@ -38,7 +41,7 @@ def sample_values(family: Family) -> Array:
 
 
 def explore_line(
-    atlas: Atlas, doublings: int, progress: Progress, hints: Sequence[Track] = ()
+    atlas: Atlas, doublings: int, progress: Progress, workers: Workers, hints: Sequence[Track] = ()
 ) -> None:
     """Find every branch over one parameter. KeyboardInterrupt leaves all that was traced."""
     family = atlas.family
@@ -48,7 +51,7 @@ def explore_line(
     if not atlas.tracks:
         states = np.array([root.state for root in found.roots])
         atlas.family = family.sized_to(states.reshape(-1, len(family.scales)))
-    Explorer(atlas, doublings, progress).run(found.roots, hints)
+    Explorer(atlas, doublings, progress, workers).run(found.roots, hints)
     # Simulation may have met a cycle of more doublings than are wanted.
     atlas.tracks = [track for track in atlas.tracks if track.doublings <= doublings]
 
@@ -56,9 +59,12 @@ def explore_line(
 class Explorer:
     """Adds to an atlas all that can be reached from seeds, and from the points on the way."""
 
-    def __init__(self, atlas: Atlas, doublings: int, progress: Progress) -> None:
+    def __init__(self, atlas: Atlas, doublings: int, progress: Progress, workers: Workers) -> None:
         self.atlas, self.family = atlas, atlas.family
         self.doublings, self.progress = doublings, progress
+        self._ahead = Ahead(workers, progress)
+        #: By the identity of an event and the kind of curve: the point, and its starts if any work.
+        self._starts: dict[tuple[int, str], tuple[Node, list[Start] | None]] = {}
         self._pending: deque[Node] = deque(atlas.nodes)
         self._doublings: dict[Node, Doubling] = {}
         #: The points from which no cycles were started, and why.
@@ -136,7 +142,7 @@ class Explorer:
             return None
         if not self.atlas.affordable():
             return None
-        track = follow(start, self.progress.step)
+        track = self._ahead.follow(start, partial(self._likely, start))
         for known in self.atlas.tracks:
             track.trim(known)
         if track.length > 1e-9:
@@ -211,17 +217,49 @@ class Explorer:
         return spent > 3 * self.family.settings.max_branch_work
 
     def _leave(self, node: Node) -> None:
-        for kind, starter in STARTERS.get(node.event.kind, {}).items():
+        for kind in STARTERS.get(node.event.kind, {}):
             if kind not in BRANCHES or not self._wanted(node, kind):
                 continue
-            try:
-                starts = starter(node)
-            except (NoStart, np.linalg.LinAlgError):
+            if (starts := self._starts_at(node, kind)) is None:
                 self._unstarted[node] = "no first step converged"
-                continue
-            for start in starts:
+            for start in starts or ():
                 if start.origin is None or not self._traced(start):
                     self.visit(start)
+
+    def _starts_at(self, node: Node, kind: str) -> list[Start] | None:
+        key = id(node.event), kind
+        if key not in self._starts:
+            try:
+                self._starts[key] = node, STARTERS[node.event.kind][kind](node)
+            except (NoStart, np.linalg.LinAlgError):
+                self._starts[key] = node, None
+        _, starts = self._starts[key]
+        for start in starts or ():
+            if start.origin and node.event.kind == "PD":  # `_likely` may have used a stand-in
+                start.origin.node = node
+        return starts
+
+    def _likely(self, current: Start, steps: list[Step]) -> Iterator[Start]:
+        """The cycles that `_switch` will probably want next, given the first `steps` from the
+        current start. A wrong guess costs only the time of a spare core."""
+        atlas, source = self.atlas, current.origin and current.origin.node
+        if self.family.space.system.size > self.family.settings.max_cycle_states:
+            return
+        waiting = {n: doubling_at(atlas, n) for n in self._pending if n.event.kind == "PD"}
+        waiting |= self._doublings
+        level = doubling_at(atlas, source).level + 1 if source and source.event.kind == "PD" else 0
+        for row, step in enumerate(steps[:-NEIGHBOURS]):
+            if step.event and step.event.kind == "PD":
+                waiting[Node(step, step.event)] = doubling_in(steps, row, level)
+        nodes = [node for node in self._pending if node.event.kind in ("H", "BPC")]
+        for node in nodes + sorted(waiting, key=lambda node: waiting[node].rank, reverse=True):
+            doubling = waiting.get(node)
+            if doubling and (
+                doubling.level >= self.doublings or doubling.obstacle(atlas, self.doublings)
+            ):
+                continue
+            if self._wanted(node, "cycle"):
+                yield from (start for start in self._starts_at(node, "cycle") or () if start.origin)
 
     def _wanted(self, node: Node, kind: str) -> bool:
         if kind == "cycle" and not self._cycles_fit():

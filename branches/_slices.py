@@ -43,7 +43,7 @@ class _Relay(Progress):
 def _explore(family: Family, line: Line, doublings: int, tick: Callable[..., object] = id) -> Any:
     atlas = Atlas(replace(family.line(*line), scales=family.space.scales.states))
     with np.errstate(all="ignore"):
-        explore_line(atlas, doublings, _Relay(tick))
+        explore_line(atlas, doublings, _Relay(tick), Workers(1))
         for track in atlas.tracks:
             mark_ends(track)
         return atlas.family.scales, atlas.notes, pack(atlas.tracks)

@@ -24,6 +24,16 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+def _pool(count: int) -> Any:
+    from loky import get_reusable_executor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    ours = {key: value for key, value in os.environ.items() if key.startswith("PYCONT_")}
+    return get_reusable_executor(
+        count, timeout=_IDLE, initializer=_ignore_interrupts, env=one_thread | ours
+    )
+
+
 def worker_count(threads: object) -> int:
     if threads is None:
         usable = getattr(os, "sched_getaffinity", None)
@@ -39,17 +49,31 @@ class Workers:
     def __init__(self, count: int) -> None:
         self.count = 1 if multiprocessing.current_process().daemon else count
         self._pool: Any = None
+        self._futures: list[Future[Any]] = []
 
-    def _submit(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Future[Any]:
-        if self._pool is None:
-            from loky import get_reusable_executor
+    def __enter__(self) -> Workers:
+        return self
 
-            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-            ours = {key: value for key, value in os.environ.items() if key.startswith("PYCONT_")}
-            self._pool = get_reusable_executor(
-                self.count, timeout=_IDLE, initializer=_ignore_interrupts, env=one_thread | ours
-            )
-        future: Future[Any] = self._pool.submit(function, *arguments)
+    def __exit__(self, *exception: object) -> None:
+        """Tasks that proved needless are stopped, so that they do not hold up the program's end."""
+        if self.busy:
+            self._pool.shutdown(wait=False, kill_workers=True)
+
+    @property
+    def busy(self) -> int:
+        return sum(not future.done() for future in self._futures)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, cores: int = 0) -> Future[Any]:
+        """The first task starts as many workers as `cores`, or else `count`. If that cannot be done,
+        the future has failed, and `count` falls to 1."""
+        future: Future[Any]
+        try:
+            self._pool = self._pool or _pool(cores or self.count)
+            future = self._pool.submit(function, *arguments)
+        except (RuntimeError, OSError) as error:
+            self.count, future = 1, Future()
+            future.set_exception(BrokenExecutor(error))
+        self._futures = [known for known in (*self._futures, future) if not known.done()]
         return future
 
     def run(
@@ -68,22 +92,17 @@ class Workers:
         function also gets `tick`, to report its steps.
         """
         futures: dict[int, Future[Any]] = {}
-        try:
-            for index in range(count):
-                if (needed := arguments(index)) is None:
-                    continue
-                try:
-                    while self.count > 1 and not (index in futures and futures[index].done()):
-                        self._fill(futures, function, range(index, count), arguments, group)
-                        wait([f for f in futures.values() if not f.done()], None, FIRST_COMPLETED)
-                    result = futures.pop(index).result() if self.count > 1 else None
-                except (BrokenExecutor, OSError):
-                    self.count = 1
-                take(index, result if self.count > 1 else function(*needed, tick))
-        except KeyboardInterrupt:
-            if self._pool:
-                self._pool.shutdown(wait=False, kill_workers=True)
-            raise
+        for index in range(count):
+            if (needed := arguments(index)) is None:
+                continue
+            try:
+                while self.count > 1 and not (index in futures and futures[index].done()):
+                    self._fill(futures, function, range(index, count), arguments, group)
+                    wait([f for f in futures.values() if not f.done()], None, FIRST_COMPLETED)
+                result = futures.pop(index).result() if self.count > 1 else None
+            except (RuntimeError, OSError):  # A real error is raised again in this process.
+                self.count = 1
+            take(index, result if self.count > 1 else function(*needed, tick))
 
     def _fill(
         self,
@@ -98,10 +117,12 @@ class Workers:
         waiting = [index for index in indices if index not in futures]
         while waiting:
             index = min(waiting, key=lambda i: (i != indices[0], group(i) in begun))
-            busy = sum(not future.done() for future in futures.values())
-            if busy >= self.count and index != indices[0]:
+            if (
+                sum(not future.done() for future in futures.values()) >= self.count
+                and index != indices[0]
+            ):
                 return
             waiting.remove(index)
             if (needed := arguments(index)) is not None:
-                futures[index] = self._submit(function, needed)
+                futures[index] = self.submit(function, *needed)
                 begun.add(group(index))

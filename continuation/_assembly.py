@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def make_point(node: Node) -> Point:
         solution = replace(
             solution, model=base.model, state=base.state, eigenvalues=base.eigenvalues
         )
-    shared = vars(solution) | {"kind": event.kind}
+    shared: dict[str, Any] = vars(solution) | {"kind": event.kind}
     return Point(
         **shared,
         label=node.label,

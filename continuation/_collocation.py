@@ -134,6 +134,9 @@ class Chart:
         self._layout = _NativeLayout(self.size, self.varied, *map(address, arrays))
         self.layout_address = ctypes.addressof(self._layout)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Chart, (self.family, self.signs)
+
     @lazy
     def kernel(self) -> ctypes.CDLL:
         return _kernel(self.size, self.varied)
@@ -224,7 +227,7 @@ class Chart:
         u, tangent = guess.copy(), np.empty(len(guess))
         known = self._address, self.intervals(u), address(scales), address(weights), address(normal)
         status = self.kernel.correct(*known, *limits, address(u), address(tangent))
-        return checked(status > 0) if status else (u, tangent)
+        return (u, tangent) if checked(status) else None
 
     def stride(
         self, scales: Array, here: Step, *limits: float
@@ -234,7 +237,7 @@ class Chart:
         known = address(scales), address(here.weights), address(here.u), address(here.tangent)
         found = address(u), address(tangent)
         status = self.kernel.stride(self._address, self.intervals(u), *known, *limits, *found)
-        return checked(status > 0) if status else (u, tangent[:-1], tangent.item(-1))
+        return (u, tangent[:-1], tangent.item(-1)) if checked(status) else None
 
     def shorten(self, u: Array, scales: Array, changes: Array, periodic: bool = True) -> Array:
         """Each row of `changes`, less all that sliding the mesh points along the orbit can do."""
@@ -250,15 +253,16 @@ class Chart:
         out = np.empty((count + 4) * count + len(self.signs))
         status = self.kernel.floquet(self._address, self.intervals(u), address(u), address(out))
         exponents = out[: 2 * count].view(complex)
-        if status:
-            checked(status > 0)
+        if not checked(status):
             exponents = _with_large_blocks(exponents, out[2 * count : (count + 4) * count])
         return exponents, out[(count + 4) * count :][self.absent]
 
 
-def checked(failed: int) -> None:
-    if failed:
+def checked(status: int) -> bool:
+    """Whether a kernel did its whole job. Only a lack of memory is an error."""
+    if status > 0:
         raise MemoryError("there is not enough memory for this orbit's mesh")
+    return not status
 
 
 def _with_large_blocks(known: NDArray[np.complex128], schur: Array) -> NDArray[np.complex128]:

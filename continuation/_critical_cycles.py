@@ -48,6 +48,7 @@ class CriticalCycles(CycleCurve):
     likeness = 2e-4
     own: Sequence[Test] = ()
     _steepness = 1.0
+    hasty = False
     iterate, stride = Curve.iterate, Curve.stride  # The native ones know nothing of the condition.
 
     def __init__(

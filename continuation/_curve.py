@@ -253,9 +253,11 @@ class Curve(ABC):
         Curves with one layout have unknowns that mean the same, entry by entry.
     continuous
         Whether the tests cannot jump, so that any change of sign is a zero, however steep.
+    hasty
+        Whether the tangents from `stride` are good to only a few digits.
     """
 
-    continuous = False
+    continuous = hasty = False
     layout: object = None
     likeness: float
     system_name = ""

@@ -35,6 +35,7 @@ class CycleCurve(OrbitCurve):
     """y' = field(y) with y(period) = y(0), by collocation at the Gauss points."""
 
     kind = "cycle"
+    hasty = True
 
     def __init__(self, chart: Chart, reference: Array) -> None:
         super().__init__(chart, reference)

@@ -151,16 +151,16 @@ def _offset(step: Step, normal: Array) -> float:
 
 def _narrow(segment: Segment, index: int, s: float, half: float) -> Segment:
     """The part of a segment with the change of sign, after cutting it on both sides of `s`."""
-    steps = [segment.start]
-    for cut in (s - half, s + half):
+    steps = [segment.start, segment.stop]
+    for end, cut in enumerate((s - half, s + half)):
         if half / 4 < cut < 1 - half / 4:
             step = segment.corrected(cut)
-            if step is None or not step.reading.finite:
+            if step is None or not step.reading.finite or segment.progress(step) < 0.9:
                 raise Unresolved
-            if segment.progress(step) < 0.9:
-                raise Unresolved
-            steps.append(step)
-    steps.append(segment.stop)
+            steps.insert(-1, step)
+        elif segment.curve.hasty and (step := segment.corrected(end)):
+            # This end stays in the bracket, so its tangent must be as accurate as the other's.
+            step.reading, steps[-end] = steps[-end].reading, step
     for before, after in itertools.pairwise(steps):
         if (before.reading.tests[index] > 0) != (after.reading.tests[index] > 0):
             return Segment(before, after)

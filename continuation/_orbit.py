@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -89,6 +89,10 @@ class OrbitCurve(Curve):
         """A branch keeps a curve for each step, so each drops its long arrays."""
         self._memory = {}
         self._own.shrink()
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.rest()
+        return self.__dict__
 
     def recall(self, name: str, u: Array, make: Callable[[Array], T]) -> T:
         """make(u), which is kept until it is next asked of other unknowns."""

@@ -28,7 +28,7 @@ _FIRST = 0.04
 _FAINT = 2e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Start:
     """Where to trace from: onward from `step` if it has an `origin` behind it, else both ways.
 

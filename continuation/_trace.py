@@ -24,7 +24,7 @@ from ._settings import Settings
 from ._storage import pack, unpack
 from ._switching import Start
 from ._tracer import Walk
-from ._track import Track, finish, launch_length, tidy, turned
+from ._track import Track, finish, launch, tidy, turned
 
 Ranges = Mapping[str, tuple[float, float]]
 _DIRECTIONS = ("both", "forward", "backward")
@@ -219,7 +219,7 @@ def _settings(settings: Any, max_steps: Any, max_step: Any) -> Settings | None:
 
 def _away_from(start: Start, marks: Marks) -> tuple[Track, dict[int, Walk]]:
     assert start.origin
-    walk = Walk(start.step, launch_length(start))
+    walk = launch(start)
     rows = [start.origin, *marks.between(start.origin, start.step), start.step]
     return Track(rows, [start.arrival, End.STOPPED]), {1: walk}
 

@@ -148,10 +148,11 @@ def finish(walk: Walk) -> None:
         as_junction(walk.steps[-1], last)
 
 
-def follow(start: Start, tick: Callable[[Step], object] = id) -> Track:
-    """Trace the branch through a start. The result depends on nothing else."""
+def follow(start: Start, tick: Callable[[Step], object] = id, begun: Walk | None = None) -> Track:
+    """Trace the branch through a start. The result depends on nothing else, not even on how far
+    its `launch` has `begun`."""
     if start.origin:
-        forward = Walk(start.step, launch_length(start))
+        forward = begun or launch(start)
         walk_on(forward, tick)
         assert forward.end
         if forward.end is End.CLOSED and start.step.curve.kind == "cycle":
@@ -170,11 +171,12 @@ def follow(start: Start, tick: Callable[[Step], object] = id) -> Track:
     return tidy(steps, [backward.end, forward.end], [backward, forward])
 
 
-def launch_length(start: Start) -> float:
+def launch(start: Start) -> Walk:
+    """The walk away from a start's origin."""
     origin, step = start.origin, start.step
     if origin is None or origin.curve.identity != step.curve.identity:
-        return step.curve.family.settings.max_step / 2
-    return max(min(2 * Segment(step, origin).length, 0.1), 2 * step.curve.clearance)
+        return Walk(step, step.curve.family.settings.max_step / 2)
+    return Walk(step, max(min(2 * Segment(step, origin).length, 0.1), 2 * step.curve.clearance))
 
 
 def turned(step: Step) -> Step:

@@ -2,9 +2,13 @@
  *
  * Both return 0 with a solution and its tangent, -1 if they give up, and 1 without memory. */
 
+/* The tangent is that of the last iterate but one. It may be this far from the solution's. */
+#define LAG 2e-4
+
 /* The limits on the size of an update, in the norm of `weights`: for the first, for the last, and
- * the curve's own precision. Newton's method also stops an iteration sooner where that would change
- * neither the solution nor the sign of the tangent's last entry, which marks folds. */
+ * the curve's own precision. Newton's method also stops an iteration sooner where its quadratic
+ * convergence shows that the next would change neither the solution nor the sign of the tangent's
+ * last entry, which marks folds. */
 long correct(const Chart *chart, long intervals, const double *scales, const double *weights,
              const double *normal, double allowed, double precision, double finest, double *u,
              double *tangent) {
@@ -23,11 +27,12 @@ long correct(const Chart *chart, long intervals, const double *scales, const dou
             square += weights[i] * update[i] * weights[i] * update[i];
             u[i] += update[i];
         }
-        const double size = sqrt(square), next = size * square / (before * before);
+        const double size = sqrt(square);
         if (size <= allowed ? size <= precision : size < 100 * finest) status = 0;
         if (!(size <= allowed)) break;
+        const double lag = 2 * square / (before * before), next = size * lag / 2;
         const double drift = fabs(weights[count - 1] * tangent[count - 1]);
-        if (size < 50 * precision && next < finest && drift > 100 * size) status = 0;
+        if (size < 50 * precision && next < finest && lag < LAG && drift > 30 * lag + 100 * size) status = 0;
         before = size, allowed = 0.6 * size;
     }
     return free(update), status;

@@ -4,10 +4,13 @@ import numpy as np
 import pycont
 import pytest
 from pycont.continuation._collocation import Chart
+from pycont.continuation._curve import Curve
+from pycont.continuation._cycle import CycleCurve
 from pycont.continuation._family import family
 from pycont.continuation._mesh import DEGREE, GAUSS_POINTS, Mesh, basis, uniform
 from pycont.continuation._orbit import unknowns
 from pycont.continuation._outline import Outline
+from pycont.continuation._remesh import onto_mesh, sampled
 
 
 def random_orbit(load_model, name, parameter, intervals):
@@ -107,3 +110,75 @@ def test_the_outline_of_an_orbit(load_model):
         Outline(chart, u, True, tolerance).needed for tolerance in (1e-10, 1e-10 / 2**7)
     )
     assert finest == pytest.approx(2 * finer)
+
+
+@pytest.fixture(scope="module")
+def rows(load_model):
+    """Cycles of three species, from near a Hopf point to beyond a doubling."""
+    d = pycont.diagram(load_model("igp_cooperation"), {"r11": (2, 5)}, 1)
+    steps = [step for branch in d.find_branches("cycle") for step in branch._track.steps[1:-1:3]]
+    return [step.curve.adapt(step) for step in steps if not step.event]
+
+
+def test_the_native_step_is_the_general_one(rows):
+    for here in rows:
+        curve, length = here.curve, 0.3 * min(here.curve.defects(here.u)[0], 0.05)
+        (fast, *ours), (plain, *theirs) = (
+            stride(curve, here, length, 1e-7) for stride in (CycleCurve.stride, generic_stride)
+        )
+        assert here.norm(fast.u - plain.u) < 1e-8 and ours == pytest.approx(theirs, abs=1e-6)
+        assert here.norm(fast.tangent / here.norm(fast.tangent) - plain.tangent) < 2e-4  # LAG
+        far = here.u + curve.spread(np.cos(curve.chart.orbit(here.u)))
+        assert curve.iterate(far, here.normal, 0.1, 1e-9) is None
+        assert Curve.iterate(curve, far, here.normal, 0.1, 1e-9) is None
+
+
+def generic_stride(curve, *arguments):
+    plain = curve.moved(curve.reference, remeshed=False)
+    plain.iterate = lambda *given: Curve.iterate(plain, *given)
+    return Curve.stride(plain, *arguments)
+
+
+def test_exponents_are_the_logarithms_of_the_monodromy_matrix(rows):
+    for step in rows:
+        chart = step.curve.chart
+        last, first = np.hsplit(chart.condense(step.u).block[:, : 2 * chart.size], 2)
+        multipliers = np.sort(np.linalg.eigvals(-np.linalg.solve(last, first)))
+        found = np.sort(np.append(np.exp(chart.floquet(step.u)[0]), 1))
+        assert found == pytest.approx(multipliers, abs=1e-4, rel=1e-5)
+
+
+@pytest.mark.parametrize("halved", [False, True])
+def test_an_orbit_on_another_mesh(load_model, halved):
+    chart, u = random_orbit(load_model, "circuit", "nu", 9)
+    random = np.random.default_rng(1)
+    tangent, density = random.normal(size=len(u)), random.uniform(5, 30, 9)
+    moved, heading = onto_mesh(chart, u, tangent, None if halved else density, 4000)
+    old, new = (Mesh.of(np.exp(chart.log_durations(x))) for x in (u, moved))
+    counted = np.append(0, np.cumsum(np.full(9, 2) if halved else density * old.widths))
+    marks = np.linspace(0, counted[-1], int(np.ceil(counted[-1])) + 1)
+    assert new.points == pytest.approx(np.interp(marks, counted, old.points))
+    for before, after in ((u, moved), (tangent, heading)):
+        expected = old.interpolate(chart.orbit(before), new.times)
+        assert chart.orbit(after) == pytest.approx(expected, abs=1e-9) and after[-1] == before[-1]
+    slides = np.append(0, np.cumsum(old.widths * chart.log_durations(tangent)))
+    stretches = np.diff(np.interp(new.points, old.points, slides)) / new.widths
+    assert chart.log_durations(heading) == pytest.approx(stretches)
+    assert chart.period(moved) == pytest.approx(2)
+    assert chart.intervals(onto_mesh(chart, u, tangent, density, 7)[0]) == 7
+
+
+def test_an_orbit_at_many_times(load_model):
+    chart, u = random_orbit(load_model, "circuit", "nu", 9)
+    (times, y), mesh = sampled(chart, u, 5), Mesh.of(np.exp(chart.log_durations(u)))
+    assert times == pytest.approx(2 * np.append(mesh.within(np.arange(5) / 5), 1))
+    assert y == pytest.approx(mesh.interpolate(chart.orbit(u), times / 2))
+
+
+def test_an_outline_measures_what_is_kept_of_an_earlier_one(load_model):
+    chart, u = random_orbit(load_model, "igp_cooperation", "r11", 8)
+    first, other = Outline(chart, u, True, 1e-7), u.copy()
+    chart.orbit(other)[:] = -0.5 - 0.4 * (chart.orbit(u) + 0.5) ** 3
+    second = first.successor(other)
+    old, new = (x.deviations.reshape(2, -1) * x.weights[:-9] for x in (first, second))
+    assert second.kept == pytest.approx((old * new).sum(axis=1) / (old * old).sum(axis=1))

@@ -1,0 +1,140 @@
+"""Branches in one parameter, traced by workers before the explorer asks for them.
+
+A branch depends on its start alone, and comes back to the last bit as it would have been traced
+here. So when and where it is traced changes nothing in the diagram.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+
+from ..continuation._choice import equilibrium_curve
+from ..continuation._curve import Node, Step
+from ..continuation._equilibrium import EquilibriumCurve
+from ..continuation._family import Family
+from ..continuation._orbit import orbit_curve
+from ..continuation._switching import Start
+from ..continuation._tracer import Walk
+from ..continuation._track import Track, follow, launch
+from ._doublings import NEIGHBOURS
+from ._progress import Progress
+from ._workers import Workers
+
+#: Workers take about a third of a second to start, so a quicker diagram than this does without.
+_PATIENCE = 0.6
+
+
+class Ahead:
+    """Traces the branch that is needed, while the other cores trace those that are likely to be."""
+
+    def __init__(self, workers: Workers, progress: Progress) -> None:
+        self._workers, self._progress, self._spare = workers, progress, workers.count - 1
+        self._due = time.monotonic() + _PATIENCE
+        self._greeting: Future[Any] | None = None
+        self._sent: dict[Start, Future[bytes]] = {}
+        #: Those that were begun here, while a worker was waited for.
+        self._walks: dict[Start, Walk] = {}
+        self._likely: Iterator[Start] = iter(())
+
+    def follow(self, start: Start, likely: Callable[[list[Step]], Iterator[Start]]) -> Track:
+        """The branch through a start. From its steps so far, `likely` gives the starts that will
+        probably come next. They are read only as far as there are idle cores."""
+        steps: list[Step] = []
+
+        def foresee() -> None:
+            self._likely = (other for other in likely(steps) if other is not start)
+
+        def tick(step: Step) -> None:
+            self._progress.step(step)
+            if self._spare and step.curve.kind == "cycle":
+                steps.append(step)
+                if steps[-NEIGHBOURS - 1 :][0].event:
+                    foresee()
+                self._send()
+
+        foresee()
+        if future := self._sent.get(start):
+            self._wait(future)
+            del self._sent[start]
+            # After any failure the branch is traced here, where a real error shows its cause.
+            if not (future.cancelled() or future.exception()):
+                track: Track = _loads(future.result(), _shared(start))
+                return track
+        return follow(start, tick, self._walks.pop(start, None))
+
+    def _next(self) -> Start | None:
+        return next((s for s in self._likely if s not in self._sent and s not in self._walks), None)
+
+    def _wait(self, future: Future[bytes]) -> None:
+        while not future.done():
+            self._send()
+            start = next((s for s, walk in self._walks.items() if walk.end is None), None)
+            if (start := start or self._next()) is None:
+                wait([future])
+                return
+            walk = self._walks[start] = self._walks.get(start) or launch(start)
+            for step in walk:
+                self._progress.step(step)
+                if future.done():
+                    return
+
+    def _send(self) -> None:
+        """Nothing waits for workers to start: they get branches once one has answered."""
+        if time.monotonic() < self._due:
+            return
+        self._greeting = self._greeting or self._workers.submit(_prepare, cores=self._spare)
+        while self._greeting.done() and self._workers.busy < self._spare < self._workers.count:
+            if (start := self._next()) is None:
+                return
+            family, *shared = _shared(start)
+            task = _dumps((start, shared), [family])
+            self._sent[start] = self._workers.submit(_follow, family, task, cores=self._spare)
+
+
+def _prepare() -> None:
+    """A worker imports this module, and all that it needs."""
+
+
+def _follow(family: Family, task: bytes) -> bytes:
+    start, shared = _loads(task, [family])
+    with np.errstate(all="ignore"):
+        return _dumps(follow(start), [family, *shared], nodes=True)
+
+
+def _shared(start: Start) -> list[object]:
+    """What a branch has in common with its start, and must not come back as a copy."""
+    steps = [step for step in (start.origin, start.step, start.step.twin) if step]
+    curves = [orbit_curve(step) for step in steps]
+    return [curves[0].family, *steps, *(c.layout for c in curves), *(c.chart for c in curves)]
+
+
+def _dumps(value: object, shared: list[object], nodes: bool = False) -> bytes:
+    """A pickle that has the `shared` objects by their places. A start leaves its node behind."""
+    places = {id(item): place for place, item in enumerate(shared)}
+
+    class Writer(pickle.Pickler):
+        def persistent_id(self, item: object) -> int | None:
+            return -1 if type(item) is Node and not nodes else places.get(id(item))
+
+        def reducer_override(self, item: object) -> Any:
+            if isinstance(item, EquilibriumCurve):  # under a homoclinic orbit
+                return equilibrium_curve, (item.family, item.absent.tolist())
+            return NotImplemented
+
+    Writer(file := io.BytesIO(), 4).dump(value)
+    return file.getvalue()
+
+
+def _loads(data: bytes, shared: list[object]) -> Any:
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, place: int) -> object:
+            return shared[place] if place >= 0 else None
+
+    return Reader(io.BytesIO(data)).load()
