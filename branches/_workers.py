@@ -57,15 +57,15 @@ class Workers:
     def __exit__(self, *exception: object) -> None:
         """Tasks that proved needless are stopped, so that they do not hold up the program's end."""
         if self.busy:
-            self._pool.shutdown(wait=False, kill_workers=True)
+            self._pool.shutdown(kill_workers=True)
 
     @property
     def busy(self) -> int:
         return sum(not future.done() for future in self._futures)
 
     def submit(self, function: Callable[..., Any], *arguments: Any, cores: int = 0) -> Future[Any]:
-        """The first task starts as many workers as `cores`, or else `count`. If that cannot be done,
-        the future has failed, and `count` falls to 1."""
+        """The first task starts as many workers as `cores`, or else `count`. If that cannot be
+        done, the future has failed, and `count` falls to 1."""
         future: Future[Any]
         try:
             self._pool = self._pool or _pool(cores or self.count)
@@ -83,13 +83,14 @@ class Workers:
         arguments: Callable[[int], Sequence[Any] | None],
         take: Callable[[int, Any], None],
         tick: Callable[..., object],
-        group: Callable[[int], object] = lambda index: index,
+        group: Callable[[int], object] | None = None,
     ) -> None:
         """For each index in turn: take(index, function(*arguments(index))).
 
         `arguments` gives None for a task that earlier results have made needless. Later tasks are
-        begun on the chance that they stay needed, one of each `group` first. In this process the
-        function also gets `tick`, to report its steps.
+        begun on the chance that they stay needed, one of each `group` first. Without groups all
+        are needed, and are begun at once. In this process the function also gets `tick`, to report
+        its steps.
         """
         futures: dict[int, Future[Any]] = {}
         for index in range(count):
@@ -110,15 +111,16 @@ class Workers:
         function: Callable[..., Any],
         indices: range,
         arguments: Callable[[int], Sequence[Any] | None],
-        group: Callable[[int], object],
+        group: Callable[[int], object] | None,
     ) -> None:
         """Start the first task, and then others until every worker has one."""
+        most, group = (self.count, group) if group else (len(indices), int)
         begun = {group(index) for index in indices if index in futures}
         waiting = [index for index in indices if index not in futures]
         while waiting:
             index = min(waiting, key=lambda i: (i != indices[0], group(i) in begun))
             if (
-                sum(not future.done() for future in futures.values()) >= self.count
+                sum(not future.done() for future in futures.values()) >= most
                 and index != indices[0]
             ):
                 return

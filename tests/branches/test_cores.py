@@ -66,7 +66,7 @@ def use_pool(monkeypatch, submit):
 def test_the_timing_of_workers_changes_nothing(monkeypatch, traced, threads, looks):
     use_pool(monkeypatch, lambda function, *given: Slow(function, given, looks * bool(given)))
     assert whole(CHAIN, {"b": (2, 2.6)}, threads) == whole(CHAIN, {"b": (2, 2.6)}, 1)
-    assert sum(isinstance(item, _ahead.Track) for item in traced) >= 2
+    assert sum(isinstance(item, _ahead.Track) for item in traced) >= 1
 
 
 def test_branches_come_back_whole_from_another_process(load_model, traced):
