@@ -34,7 +34,7 @@ def _kernel(size: int, varied: int) -> ctypes.CDLL:
         tables[f"{name}_VALUES"], tables[f"{name}_SLOPES"] = basis(points), basis(points, 1)
     source = f"#define SIZE {size}\n#define VARIED {varied}\n" + polynomials.c_tables(**tables)
     source += FIELD_HEADER + polynomials.c_source(
-        "chart.h", "collocation.c", "newton.c", "corrector.c", "floquet.c"
+        "chart.h", "batch.h", "collocation.c", "newton.c", "corrector.c", "floquet.c"
     )
     return polynomials.declare(
         load_library(source, ["-O3", "-fno-strict-aliasing"]),

@@ -1,4 +1,4 @@
-/* What the collocation and Floquet kernels share: the field in a chart, and one interval's system.
+/* What the collocation and Floquet kernels share: the field in a chart.
  *
  * _collocation.py puts these before this text: SIZE, the number of states that are present; VARIED,
  * the number of parameters that vary; DEGREE; and the tables in capitals.
@@ -6,6 +6,7 @@
  * parameters. The scalars of a linear system are a stretch of all time, and those parameters. */
 
 #include <math.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,11 +18,6 @@ typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define SCALARS (1 + VARIED)
 #define INNER (DEGREE * SIZE)
 #define NODE_COUNT(intervals) ((intervals) * INNER + SIZE)
-/* The columns of an interval's system: its later nodes, then the tail, which is its first node,
- * the scalars and the right-hand side. */
-#define TAIL PADDED(SIZE + SCALARS + 1)
-#define WIDTH (PADDED(INNER) + TAIL)
-#define SIDE (SIZE + SCALARS)
 
 /* A state is factor * exp(y) if it is logarithmic, else factor * y. Absent states are zero. */
 typedef struct {
@@ -36,7 +32,6 @@ typedef struct {
     const Chart *chart;
     double *x, *p, *values, *slopes;
     double inverse[SIZE], rate[SIZE], jacobian[SIZE][SIZE], in_parameters[SIZE][VARIED];
-    double system[INNER][WIDTH];
 } Local;
 
 static Local *open_local(const Chart *chart, const double *varied) {
@@ -84,52 +79,4 @@ static inline void evaluate_at(Local *local, const double *basis, const double *
     combine(basis, nodes, y);
     EACH(a, SIZE) y[a] += nodes[a];
     evaluate(local, y);
-}
-
-/* The rows of collocation point i for v' = duration * jacobian * v, in the nodes of v. */
-static inline void variational_rows(Local *local, long i, const double *basis, const double *slope,
-                                    double duration) {
-    EACH(a, SIZE) {
-        double *row = local->system[i * SIZE + a];
-        EACH(k, DEGREE + 1) {
-            double *block = row + (k ? (k - 1) * SIZE : PADDED(INNER));
-            EACH(b, SIZE) block[b] = -duration * basis[k] * local->jacobian[a][b];
-            block[a] += slope[k];
-        }
-    }
-}
-
-/* Gaussian elimination with row pivoting. `solved` gets inverse(inner columns) * tail. */
-static void eliminate(Local *local, double (*restrict solved)[TAIL]) {
-    double *rows[INNER], inverse[INNER];
-    EACH(i, INNER) rows[i] = local->system[i];
-#if INNER <= 36
-#pragma GCC unroll 36
-#endif
-    for (int k = 0; k < INNER; k++) {
-        /* The diagonal is kept unless it is much the smaller, so that the branch is predictable. */
-        int best = k;
-        double largest = 8 * fabs(rows[k][k]);
-        for (int i = k + 1; i < INNER; i++) {
-            if (__builtin_expect(fabs(rows[i][k]) > largest, 0)) largest = fabs(rows[i][k]), best = i;
-        }
-        double *pivot = rows[best];
-        rows[best] = rows[k], rows[k] = pivot;
-        inverse[k] = 1 / pivot[k];
-        lanes scaled[WIDTH / 4];
-        for (int v = k / 4; v < WIDTH / 4; v++) scaled[v] = ((lanes *)pivot)[v] * inverse[k];
-#pragma GCC unroll 1
-        for (int i = k + 1; i < INNER; i++) {
-            double factor = rows[i][k];
-            for (int v = k / 4; v < WIDTH / 4; v++) ((lanes *)rows[i])[v] -= factor * scaled[v];
-        }
-    }
-    for (int k = INNER - 1; k >= 0; k--) {
-        lanes sum[TAIL / 4];
-        EACH(v, TAIL / 4) sum[v] = ((lanes *)(rows[k] + PADDED(INNER)))[v];
-        for (int i = INNER - 1; i > k; i--) {
-            EACH(v, TAIL / 4) sum[v] -= rows[k][i] * ((lanes *)solved[i])[v];
-        }
-        EACH(v, TAIL / 4) ((lanes *)solved[k])[v] = sum[v] * inverse[k];
-    }
 }

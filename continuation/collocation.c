@@ -11,6 +11,7 @@
 #define SPAN PADDED(3 * SIZE + SCALARS + 1)
 /* The columns of what is left: the last node, the first node, the scalars, the side. */
 #define ENDS (2 * SIZE + SCALARS + 1)
+#define TAIL PADDED(SIDE + 1)
 
 /* What `expand` needs to recover one interval. */
 typedef struct {
@@ -20,17 +21,20 @@ typedef struct {
 
 long factors_size(void) { return sizeof(Factors) / sizeof(double); }
 
-static void assemble(Local *local, const double *nodes, double duration, const double *forcing) {
+/* The sides are the columns of the scalars, and the right-hand side. */
+static void assemble(Batch *batch, long lane, Local *local, const double *nodes, double duration,
+                     const double *forcing) {
     EACH(i, DEGREE) {
         double slope[SIZE];
         evaluate_at(local, GAUSS_VALUES[i], nodes);
         combine(GAUSS_SLOPES[i], nodes, slope);
-        variational_rows(local, i, GAUSS_VALUES[i], GAUSS_SLOPES[i], duration);
+        enter(batch, lane, i, local, duration);
         EACH(a, SIZE) {
-            double *tail = local->system[i * SIZE + a] + PADDED(INNER);
-            tail[SIZE] = -duration * local->rate[a];
-            EACH(k, VARIED) tail[SIZE + 1 + k] = -duration * local->in_parameters[a][k];
-            tail[SIDE] = forcing ? duration * forcing[i * SIZE + a] : -tail[SIZE] - slope[a];
+            lanes *sides = batch->sides[i * SIZE + a];
+            double move = duration * local->rate[a];
+            sides[0][lane] = -move;
+            EACH(k, VARIED) sides[1 + k][lane] = -duration * local->in_parameters[a][k];
+            sides[SCALARS][lane] = forcing ? duration * forcing[i * SIZE + a] : move - slope[a];
         }
     }
 }
@@ -60,12 +64,20 @@ static long eliminate_intervals(const Chart *chart, long intervals, const double
                                 const double *forcing, Factors *factors) {
     const double *durations = u + NODE_COUNT(intervals);
     Local *local = open_local(chart, durations + intervals);
-    if (!local) return 1;
-    EACH(j, intervals) {
-        assemble(local, u + j * INNER, exp(durations[j]), forcing ? forcing + j * INNER : NULL);
-        eliminate(local, factors[j].inner);
+    Batch *batch = open_batch();
+    if (!local || !batch) return free(local), free(batch), 1;
+    for (long first = 0; first < intervals; first += LANES) {
+        const long count = intervals - first < LANES ? intervals - first : LANES;
+        for (long j = first; j < first + count; j++) {
+            const double *force = forcing ? forcing + j * INNER : NULL;
+            assemble(batch, j - first, local, u + j * INNER, exp(durations[j]), force);
+        }
+        eliminate(batch, GAUSS_VALUES, GAUSS_SLOPES, SCALARS + 1, INNER);
+        EACH(lane, count) EACH(i, INNER) EACH(c, TAIL) {
+            factors[first + lane].inner[i][c] = c <= SIDE ? batch->rows[i][INNER + c][lane] : 0;
+        }
     }
-    return free(local), 0;
+    return free(local), free(batch), 0;
 }
 
 /* Eliminate the mesh points. `block` gets SIZE rows, and one more for the equation

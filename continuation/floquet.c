@@ -58,7 +58,7 @@ static void mirror(const double *flow, double *v) {
 }
 
 /* Where the solved interval takes the direction that the mirror `before` turns onto the first axis. */
-static void carry(double (*last)[TAIL], const double *before, double *flow) {
+static void carry(double (*last)[SIZE], const double *before, double *flow) {
     EACH(a, SIZE) {
         flow[a] = 0;
         EACH(b, SIZE) flow[a] += last[a][b] * ((b == 0) - before[0] * before[b]);
@@ -66,7 +66,7 @@ static void carry(double (*last)[TAIL], const double *before, double *flow) {
 }
 
 /* The solved interval's transfer matrix, between the planes normal to the flow at its two ends. */
-static void reduce(double (*last)[TAIL], const double *before, const double *after, Transfer out) {
+static void reduce(double (*last)[SIZE], const double *before, const double *after, Transfer out) {
     EACH(a, SIZE) {
         double sum = 0;
         EACH(b, SIZE) sum += last[a][b] * before[b];
@@ -77,6 +77,34 @@ static void reduce(double (*last)[TAIL], const double *before, const double *aft
         EACH(a, SIZE) sum += after[a] * last[a][b + 1];
         EACH(a, REDUCED) out[a][b] = last[a + 1][b + 1] - sum * after[a + 1];
     }
+}
+
+/* The transfer matrices so far, and the substeps that wait in the lanes of a batch. Each of those
+ * ends with the flow in a given direction, or in the one that is carried there. */
+typedef struct {
+    long count, room, waiting, carried[LANES];
+    double before[SIZE], flows[LANES][SIZE];
+    Transfer *transfers;
+    Batch *batch;
+} Chain;
+
+static long lengthen(Chain *chain) {
+    if (chain->count + LANES > chain->room) {
+        chain->room = 2 * chain->room + 8 * LANES;
+        Transfer *larger = realloc(chain->transfers, chain->room * sizeof(Transfer));
+        if (!larger) return 1;
+        chain->transfers = larger;
+    }
+    eliminate(chain->batch, RADAU_VALUES, RADAU_SLOPES, 0, SIZE);
+    EACH(lane, chain->waiting) {
+        double last[SIZE][SIZE], after[SIZE];
+        EACH(a, SIZE) EACH(b, SIZE) last[a][b] = chain->batch->rows[INNER - SIZE + a][INNER + b][lane];
+        if (chain->carried[lane]) carry(last, chain->before, chain->flows[lane]);
+        mirror(chain->flows[lane], after);
+        reduce(last, chain->before, after, chain->transfers[chain->count++]);
+        memcpy(chain->before, after, sizeof after);
+    }
+    return chain->waiting = 0;
 }
 
 /* Replace `basis` by Q, where transfer * basis = Q R. Gram-Schmidt is run twice, for rounding. */
@@ -199,53 +227,40 @@ static long factorise(const Chart *chart, long intervals, const double *u, Spect
     }
     return free(local), 0;
 #else
-    long count = 0, room = 0, failed = 0;
-    Transfer *transfers = NULL;
-    double(*solved)[TAIL] = malloc(INNER * sizeof *solved), before[SIZE], after[SIZE];
+    Chain chain = {.batch = open_batch()};
+    long failed = !chain.batch;
+    double opening[SIZE];
     evaluate(local, u);
-    mirror(local->rate, before);
-    double closing[SIZE];
-    memcpy(closing, before, sizeof before);
+    memcpy(opening, local->rate, sizeof opening);
+    mirror(opening, chain.before);
     for (long j = 0; j < intervals && !failed; j++) {
         const double *nodes = u + j * INNER, duration = exp(durations[j]);
         double decay = 1, growth = 0;
         EACH(i, DEGREE) {
             evaluate_at(local, RADAU_VALUES[i], nodes);
-            variational_rows(local, i, RADAU_VALUES[i], RADAU_SLOPES[i], duration);
+            enter(chain.batch, chain.waiting, i, local, duration);
             substeps(local, duration, &decay, &growth);
             EACH(s, chart->states) integrals[s] += duration * RADAU_WEIGHTS[i] * local->values[s];
         }
-        long parts = ceil(decay > growth ? decay : growth);
-        if (count + parts > room) {
-            room = 2 * (count + parts) + intervals;
-            Transfer *larger = realloc(transfers, room * sizeof(Transfer));
-            if ((failed = !larger || !solved)) {
-                if (larger) transfers = larger;
-                break;
-            }
-            transfers = larger;
-        }
-        EACH(part, parts) {
-            double basis[DEGREE + 1], slope[DEGREE + 1], flow[SIZE];
+        const long parts = ceil(decay > growth ? decay : growth);
+        for (long part = 0; part < parts && !failed; part++) {
+            double basis[DEGREE + 1], slope[DEGREE + 1], *flow = chain.flows[chain.waiting];
             if (parts > 1) EACH(i, DEGREE) {
                 lagrange((part + RADAU_POINTS[i]) / parts, basis, slope);
                 evaluate_at(local, basis, nodes);
-                variational_rows(local, i, RADAU_VALUES[i], RADAU_SLOPES[i], duration / parts);
+                enter(chain.batch, chain.waiting, i, local, duration / parts);
             }
-            eliminate(local, solved);
             /* The field is accurate only at mesh points. Between them, the flow's direction is
              * carried along, which leaves nothing out, unless growing modes would swamp it. */
-            if (part == parts - 1) memcpy(flow, local->rate, sizeof flow);
-            else if (growth <= CARRIED_SUBSTEPS) carry(solved + INNER - SIZE, before, flow);
-            else combine(slope, nodes, flow);
-            mirror(flow, after);
-            if (j == intervals - 1 && part == parts - 1) memcpy(after, closing, sizeof after);
-            reduce(solved + INNER - SIZE, before, after, transfers[count++]);
-            memcpy(before, after, sizeof after);
+            const int inner = part < parts - 1, final = !inner && j == intervals - 1;
+            if (inner) combine(slope, nodes, flow);
+            else memcpy(flow, final ? opening : local->rate, sizeof opening);
+            chain.carried[chain.waiting++] = inner && growth <= CARRIED_SUBSTEPS;
+            if (chain.waiting == LANES || final) failed = lengthen(&chain);
         }
     }
-    failed = failed || schur(count, transfers, product, scales, blocks);
-    return free(local), free(solved), free(transfers), failed;
+    failed = failed || schur(chain.count, chain.transfers, product, scales, blocks);
+    return free(local), free(chain.batch), free(chain.transfers), failed;
 #endif
 }
 
