@@ -28,6 +28,8 @@ from ._workers import Workers
 _OF_EQUILIBRIA = ("LP", "H", "TC", "PF")
 #: How far a curve of orbits, at its margin, may still be from the point that it is heading for.
 _JUNCTION = 0.1
+#: A frontier is traced short of its limit, and stands for the ends that are as near as this.
+_BESIDE = 0.05
 
 
 @dataclass(eq=False)
@@ -86,6 +88,8 @@ class _PlaneExplorer:
         self.atlas, self.family = atlas, atlas.family
         self.doublings, self.progress, self.workers = doublings, progress, workers
         self._jobs: list[_Job] = []
+        #: Homoclinic curves without a first step. A frontier may yet take their place.
+        self._unstarted: list[_Job] = []
         for track in atlas.tracks:
             for node in filter(None, (step.node for step in track.steps)):
                 self._queue(node, track.doublings)
@@ -112,6 +116,9 @@ class _PlaneExplorer:
             self._join(track)
         for line in lines:
             self._trace_frontiers(line)
+        for job in self._unstarted:
+            if not self._passes(job.node.step, ("HOM", "EP"), _BESIDE):
+                self._report_unstarted(job)
 
     def _queue_own(self, node: Node, doublings: int) -> None:
         """The curve of points of a node's own kind."""
@@ -137,11 +144,10 @@ class _PlaneExplorer:
         try:
             starts = job.starter()
         except (NoStart, np.linalg.LinAlgError):
-            if node.event.kind != "HOM":  # A frontier takes its place.
-                self.atlas.note(
-                    f"the {job.kind} curve through the {node.event.kind} point at "
-                    f"{self.family.place(node.step.u)} is missing: no first step converged."
-                )
+            if node.event.kind == "HOM":
+                self._unstarted.append(job)
+            else:
+                self._report_unstarted(job)
             return []
         if not starts and job.kind == "BPC" and node not in self.atlas.nodes:
             self.atlas.note(
@@ -149,6 +155,12 @@ class _PlaneExplorer:
                 "invasion, and is not continued in two parameters."
             )
         return starts
+
+    def _report_unstarted(self, job: _Job) -> None:
+        self.atlas.note(
+            f"the {job.kind} curve through the {job.node.event.kind} point at "
+            f"{self.family.place(job.node.step.u)} is missing: no first step converged."
+        )
 
     def _is_traced(self, job: _Job) -> bool:
         """Whether a long cycle is beside a known homoclinic curve, which saves cutting it."""
@@ -238,7 +250,7 @@ class _PlaneExplorer:
     def _trace_frontiers(self, line: Atlas) -> None:
         for step, starter, doublings in self._frontiers(line):
             if isinstance(step.curve, EquilibriumCurve) or not self._passes(
-                step, ("HOM", "EP"), 0.05
+                step, ("HOM", "EP"), _BESIDE
             ):
                 job = _Job(
                     Node(step, Event("EP", "end of a stable branch")), "EP", starter, doublings

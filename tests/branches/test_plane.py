@@ -4,6 +4,8 @@ import numpy as np
 import pycont
 import pytest
 from pycont import End, ModelError
+from pycont.continuation._starters import STARTERS
+from pycont.continuation._switching import NoStart
 from scipy.integrate import solve_ivp
 
 TAKENS = pycont.Model(equations={"x": "y", "y": "a + b*x + x^2 - x*y"}, parameters={"a": 0, "b": 0})
@@ -120,6 +122,22 @@ def test_queries_for_the_wrong_number_of_parameters(takens):
         takens.slice({"b": -0.5}).regions()
     with pytest.raises(ModelError, match="threads"):
         pycont.diagram(TAKENS, RANGES, threads=0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_homoclinic_curve_that_cannot_start_is_replaced_or_reported(monkeypatch, sign):
+    """A frontier stands in where the cycles attract. In reversed time they repel."""
+
+    def fail(node):
+        raise NoStart
+
+    monkeypatch.setitem(STARTERS["HOM"], "HOM", fail)
+    equations = {"x": "s*y", "y": "s*(a + b*x + x^2 - x*y)"}
+    model = pycont.Model(equations, {"a": 0, "b": -0.5, "s": sign})
+    d = pycont.diagram(model, {"a": (-0.3, 0.1), "b": (-0.7, -0.4)}, threads=1)
+    traced = any(branch.kind == "HOM" for branch in d.branches)
+    reported = any(text.startswith("the HOM curve through") for text in d.warnings)
+    assert (traced, reported) == (sign > 0, sign < 0)
 
 
 def test_a_curve_that_is_cut_short_warns_and_the_rest_is_kept():
