@@ -102,7 +102,7 @@ class Sample:
         parameters = family.parameters(self.values)
         tried: list[Step] = []
         seen = [state for state, _ in self.equilibria()]
-        for end in settle(space.system, parameters, self.starts(), space.scales):
+        for end in dict.fromkeys(settle(space.system, parameters, self.starts(), space.scales)):
             if end.kind == "equilibrium":
                 sizes = np.hypot(end.state, family.scales)
                 if all((np.abs(end.state - state) > 0.02 * sizes).any() for state in seen):

@@ -8,7 +8,7 @@ import numpy as np
 from ..models._scales import Scales
 from ..models._system import Array, System
 from ._flow import Cells, Flow, Status
-from ._steps import record
+from ._steps import Steps, record
 
 #: Two digits tighter than the closeness at which settle.c decides, with a digit for noise.
 _RTOL = 1e-6
@@ -18,6 +18,8 @@ _BUDGET = 1500
 _WORST_MISMATCH = 0.2
 #: The relative distance from a stable equilibrium at which a trajectory counts as at rest.
 _CLOSE = 1e-3
+#: Two starts have reached one cycle if their periods and paths are relatively this near.
+_SAME = 4e-3
 
 
 class Verdict(IntEnum):
@@ -90,7 +92,10 @@ def guess(flow: Flow, cells: Cells, budget: int, close: float = _CLOSE) -> Guess
 def settle(
     system: System, parameters: Array, starts: Array, scales: Scales, *, effort: float = 1.0
 ) -> list[Settled]:
-    """Follow each row of `starts` until it is decided, with work in proportion to `effort`."""
+    """Follow each row of `starts` until it is decided, with work in proportion to `effort`.
+
+    Starts that reach the same cycle share one result.
+    """
     flow = Flow(system, scales, _RTOL)
     u, signs = flow.coordinates(np.asarray(starts, float).reshape(-1, system.size))
     values = np.tile(np.asarray(parameters, float), (len(u), 1))
@@ -98,14 +103,23 @@ def settle(
     found = guess(flow, Cells(values, signs, u, np.zeros(len(u))), budget)
     decided = (found.verdict == Verdict.EQUILIBRIUM) | (found.verdict == Verdict.CYCLE)
     states = flow.states(u, np.where(decided[:, None], found.signs, signs))
-    results = []
+    results: list[Settled] = []
+    cycles: list[Settled] = []
     for row, verdict in enumerate(map(Verdict, found.verdict.astype(int))):
         kept, turn = found.signs[row], None
         if verdict in (Verdict.CYCLE, Verdict.UNDECIDED) and found.mismatch[row] < _WORST_MISMATCH:
             start = np.where(kept == 0, 0.0, found.point[row])
+            alike = (c for c in cycles if _is_on(c, flow, start, kept, found.period[row]))
+            if verdict is Verdict.CYCLE and (known := next(alike, None)):
+                results.append(known)
+                continue
             turn = _turn(flow, values[row], start, kept, found.period[row], 8 * budget)
         if turn and (verdict is Verdict.CYCLE or turn[-1] < _WORST_MISMATCH):
-            results.append(Settled(verdict.name.lower(), states[row], kept, *turn))
+            steps, mismatch = turn
+            times, path = steps.refined(max(3, -(-128 // len(steps.terms))))
+            orbit = float(found.period[row]), times, path, mismatch
+            results.append(Settled(verdict.name.lower(), states[row], kept, *orbit))
+            cycles += results[-1:] * (verdict is Verdict.CYCLE)
         elif verdict in (Verdict.EQUILIBRIUM, Verdict.UNBOUNDED):
             results.append(Settled(verdict.name.lower(), states[row], kept))
         else:
@@ -113,20 +127,33 @@ def settle(
     return results
 
 
+def _is_on(cycle: Settled, flow: Flow, point: Array, signs: Array, period: float) -> bool:
+    """The period alone would not tell a cycle from its mirror image."""
+    assert cycle.period and cycle.coordinates is not None
+    if abs(period / cycle.period - 1) > _SAME or signs.tolist() != cycle.signs.tolist():
+        return False
+    path = (cycle.coordinates - point) / flow.units(point)
+    chords = path[1:] - path[:-1]
+    sizes = np.einsum("ij,ij->i", chords, chords) + 1e-300
+    shares = (-np.einsum("ij,ij->i", path[:-1], chords) / sizes).clip(0, 1)
+    gaps = path[:-1] + shares[:, None] * chords
+    extent = min(float(np.abs(path).max()), 1.0)
+    return bool(np.einsum("ij,ij->i", gaps, gaps).min() < (_SAME * extent) ** 2)
+
+
 def _turn(
     flow: Flow, parameters: Array, start: Array, signs: Array, period: float, budget: int
-) -> tuple[float, Array, Array, float] | None:
-    """The period, times, coordinates and mismatch of one turn."""
+) -> tuple[Steps, float] | None:
+    """The steps of one turn, and its mismatch."""
     for _ in range(2):
         steps, status = record(flow, parameters, start, signs, (0.0, period), budget)
         if status is not Status.FINISHED:
             return None
-        times, path = steps.refined(max(3, -(-128 // len(steps.terms))))
-        scaled = path / flow.units(path[0])
-        extent = np.clip(np.ptp(scaled, axis=0).max(), _RTOL, 1.0)
-        mismatch = float(np.abs(scaled[-1] - scaled[0]).max() / extent)
+        path, units = steps.terms[:, 0], flow.units(start)
+        extent = min(max((np.ptp(path, axis=0) / units).max(), _RTOL), 1.0)
+        mismatch = float(np.abs((steps.last - start) / units).max() / extent)
         if mismatch < _CLOSE:
             break
         # Where the orbit is fast, a slight error in the period is a wide gap. Start elsewhere.
-        start = path[np.argmax(np.diff(times))]
-    return float(period), times, path, mismatch
+        start = path[np.argmax(np.diff(steps.times))]
+    return steps, mismatch

@@ -243,6 +243,16 @@ def test_settle_gives_one_turn_of_a_cycle_without_the_dying_species():
     assert states[-1] == pytest.approx(states[0], rel=2e-3)
 
 
+def test_settle_shares_a_cycle_between_starts_but_not_with_its_mirror_image():
+    equations = {"x": "x*g - y", "y": "x + y*g", "z": "z - z^3"}
+    model = Model(equations, {"a": 1}, definitions={"g": "a - x^2 - y^2"})
+    starts = np.array([[2, 0, 0.3], [0.1, 0.3, -2], [-0.4, 0.1, 3]])
+    upper, lower, again = settle(model._system, model._values(), starts, model_scales(model))
+    assert again is upper and lower is not upper
+    assert [upper.state[2], lower.state[2]] == pytest.approx([1, -1], abs=1e-3)
+    assert [upper.period, lower.period] == pytest.approx([2 * np.pi] * 2, rel=1e-3)
+
+
 def test_bad_options():
     for options in ({"effort": 0}, {"transient": -1}, {"rtol": 1}):
         with pytest.raises(ModelError, match=next(iter(options))):
