@@ -98,9 +98,7 @@ def _ends(model: Model, starts: Array) -> Iterator[Solution]:
     found = classify(flow, cells, Plan(_EFFORT, lanes=len(starts) >= _LANES), threading.Event())
     for row, state in enumerate(found.final):
         kind = KINDS[found.kind[row]]
-        low, high = (
-            np.where(np.isnan(v[row]), state, v[row]) for v in (found.minimum, found.maximum)
-        )
+        low, high = found.bounds(row)
         yield Solution(
             kind=kind,
             model=model,

@@ -3,24 +3,16 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..models import Model
-from ..models._expression import Expr, leaf, ordered
+from ..models._expression import OPERATIONS, Expr, leaf, ordered
 
 #: An expression that is longer than this when written out is of no use to a reader.
 LONGEST = 600
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "pow": operator.pow,
-}
+_ARITHMETIC = ("add", "sub", "mul", "div", "neg", "pow")
 _SYMPY_NAMES = {"abs": "Abs", "min": "Min", "max": "Max"}
 
 
@@ -84,7 +76,7 @@ def to_sympy(roots: Sequence[Expr], leaves: Mapping[Expr, Any]) -> list[Any]:
             # An exact power of this size would take SymPy forever.
             done[node] = args[0] ** sympy.Float(args[1])
         elif node.op in _ARITHMETIC:
-            done[node] = _ARITHMETIC[node.op](*args)
+            done[node] = OPERATIONS[node.op](*args)
         elif node.op == "select":
             done[node] = sympy.Piecewise((args[1], args[0] > 0), (args[2], True))
         elif node.args:

@@ -177,7 +177,6 @@ class _Parser:
         if token.text in self.grammar.brackets:
             term = self.expression()
             self.close(token, self.grammar.brackets[token.text])
-            term.bracketed = True
             return term
         found = "the expression ends" if token.kind == "end" else f"found {token.text!r}"
         raise Mistake(token.column, f"expected a number, a name or '(', but {found}.")

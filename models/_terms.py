@@ -24,14 +24,13 @@ _SHARED_SIZE, _DEPTH = 12, 20
 class Term:
     """A "number", a "name" or a "call", each with its `text`, or an operator of `BINDING`.
 
-    `column` is where it stood in the text that was parsed, and `bracketed` whether in brackets.
+    `column` is where it stood in the text that was parsed.
     """
 
-    __slots__ = ("args", "bracketed", "column", "op", "text")
+    __slots__ = ("args", "column", "op", "text")
 
     def __init__(self, op: str, args: Sequence[Term] = (), text: str = "", column: int = 0) -> None:
         self.op, self.args, self.text, self.column = op, tuple(args), text, column
-        self.bracketed = False
 
     def over(self, args: Sequence[Term]) -> Term:
         """The same operation on other operands."""

@@ -95,7 +95,7 @@ def attractor(
 
     kind, end = KINDS[found.kind[0]], ending(found.status[0])
     state = found.final[0]
-    low, high = (np.where(np.isnan(v[0]), state, v[0]) for v in (found.minimum, found.maximum))
+    low, high = found.bounds(0)
     spectrum = None if np.isnan(found.spectrum[0]).all() else found.spectrum[0]
     cycle = kind == "cycle"
     vanished = bool((flow.factored & (cells.u[0] < -1e6)).any())

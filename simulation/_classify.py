@@ -85,6 +85,11 @@ class Findings:
         self.spectrum = np.full((count, size), np.nan, complex)
         self.peaks = np.full((count, size, peaks), np.nan)
 
+    def bounds(self, row: int) -> Array:
+        """One cell's minimum and maximum, or its last state where they were not measured."""
+        bounds = np.array((self.minimum[row], self.maximum[row]))
+        return np.where(np.isnan(bounds), self.final[row], bounds)
+
 
 def classify(flow: Flow, cells: Cells, plan: Plan, stop: threading.Event) -> Findings:
     """Follow each cell until it is decided or the rounds are spent. The cells are advanced."""
