@@ -17,6 +17,8 @@ from ._results import End
 
 #: The normal form is tested at deviations below the first, and assumed below the second.
 _SMALL, _TINY = 0.03, 3e-5
+#: Two estimates of the junction's parameter must agree to this, in the curve's norm.
+_AGREED = 5e-4
 _ENDS = (End.HOPF, End.JOINED)
 
 
@@ -33,21 +35,32 @@ def shrinking_end(steps: Sequence[Step]) -> End | None:
     if now[which] < _TINY:
         return _ENDS[which]
     tests, noise = last.reading.tests, last.reading.noise
-    limits = tests + (tests - steps[-2].reading.tests) / (ratios[which] ** -2 - 1)
+    ahead = 1 / (ratios[which] ** -2 - 1)  # in units of the last step
+    limits = tests + ahead * (tests - steps[-2].reading.tests)
     names = np.array([test.name for test in curve.tests])
     unit = np.abs(tests[names == "unit"][0])
     critical = (names == "unit") | ((names == "exponent") & (np.abs(tests) == unit))
     vanishes = np.abs(limits) < 0.25 * np.abs(tests) + 10 * noise
     stays = (limits * tests > 0) | (np.abs(limits) <= noise) | (names == "fold")
-    return _ENDS[which] if np.where(critical, vanishes, stays).all() else None
+    if not np.where(critical, vanishes, stays).all():
+        return None
+    # A branch that stays small all its way, as between two close doublings, is not yet a parabola.
+    by_chord = last.u[-1] + ahead * (last.u[-1] - steps[-2].u[-1])
+    by_tangent = last.u[-1] + _distance_left(last, which) * last.tangent[-1]
+    return _ENDS[which] if abs(by_chord - by_tangent) * last.weights[-1] < _AGREED else None
+
+
+def _distance_left(step: Step, which: int) -> float:
+    """What changes with the square of a deviation has half as far to go as its slope suggests."""
+    curve = orbit_curve(step)
+    size = curve.defects(step.u)[which]
+    rate = (size - curve.defects(step.u + 0.01 * size * step.tangent)[which]) / (0.01 * size)
+    return 0.5 * size / max(rate, 0.1)
 
 
 def junction(step: Step, end: End) -> Step:
     """The degenerate orbit that a shrinking branch is heading for."""
     curve, which = orbit_curve(step), _ENDS.index(end)
-    size = curve.defects(step.u)[which]
-    rate = (size - curve.defects(step.u + 0.01 * size * step.tangent)[which]) / (0.01 * size)
-    # What changes with the square of the distance has half as far to go as its slope suggests.
-    u = step.u + 0.5 * size / max(rate, 0.1) * step.tangent
+    u = step.u + _distance_left(step, which) * step.tangent
     u = u - curve.spread(curve.outline(u).deviations[which])
     return Step(curve, u, -curve.spread(curve.outline(step.u).deviations[which]))

@@ -93,8 +93,11 @@ class Track:
             pair = self.steps[row : row + 2]
             if met := Segment(*(pair[::-1] if self.borrowed(row) else pair)).meets(target):
                 return row, met
-        if gaps.min() < 0.5:  # Near a junction, or where a signature turns sharply.
-            for row, step in self.crossings(float(target.u[-1])):
+        # Near a junction, or where a signature turns sharply. The step off a junction may be long.
+        last = len(self.steps) - 1
+        outer = [range(row, row + 1) for row in (0, last - 1) if self.borrowed(row and last)]
+        for span in [None] if gaps.min() < 0.5 else outer:
+            for row, step in self.crossings(float(target.u[-1]), rows=span):
                 if np.linalg.norm(step.signature - target.signature) < step.curve.likeness:
                     return row, step
         return None

@@ -55,6 +55,21 @@ def test_units_change_no_point(load_model, name, ranges, sizes, time):
     assert periods[0] == pytest.approx(time * np.array(periods[1]), rel=1e-6)
 
 
+@pytest.mark.parametrize("size", [1, 30, 1e3])
+@pytest.mark.parametrize("bend", [1, 1e-3])
+def test_a_fold_beside_a_hopf_point_whatever_the_size_of_the_cycles(size, bend):
+    """The cycles have a = q^2 - bend q. Those that start out tiny get a long first step."""
+    equations = {"x": "(x - 1)*g - (y - 1)", "y": "(x - 1) + (y - 1)*g"}
+    definitions = {"q": "((x - 1)^2 + (y - 1)^2)/size^2", "g": "a + bend*q - q^2"}
+    parameters = {"a": -1e-8, "size": size, "bend": bend}
+    d = pycont.diagram(pycont.Model(equations, parameters, definitions=definitions), {"a": (-1, 1)})
+    assert found(d) == near(("H", 0), ("LPC", -(bend**2) / 4), error=1e-10)
+    assert (len(d.branches), d.warnings) == (2, [])
+    a = -1e-4 * bend**2
+    radii = sorted((s.maximum["x"] - 1) / size for s in d.at({"a": a}) if s.period)
+    assert radii == pytest.approx(np.sqrt(np.sort(np.roots([1, -bend, -a]))), rel=1e-4)
+
+
 def test_a_cycle_whose_hopf_point_is_out_of_range():
     d = diagram({"x": "y", "y": "(m - x^2)*y - x"}, {"m": (1, 3)})
     (cycle,) = (s for s in d.at({"m": 1}) if s.stable)

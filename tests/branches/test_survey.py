@@ -23,6 +23,17 @@ def test_every_attractor_is_in_the_diagram(survey, seed):
     assert found == survey.VALUES * survey.STARTS
 
 
+def test_a_branch_that_stays_small_between_two_doublings_joins_them_once(survey):
+    web = survey.random_web(2195)
+    d = pycont.diagram(survey.model_of(web), {"a43": (3.4, 4.6)}, 2, threads=1)
+    (bubble,) = (b for b in d.branches if b.doublings == 2 and b["a43"].min() < 4.1)
+    first, last = sorted(bubble.points, key=lambda point: point.period)
+    assert (first.kind, last.kind, d.warnings) == ("PD", "PD", [])
+    assert [first.multipliers.real.min(), last.multipliers.real.min()] == pytest.approx([-1, -1])
+    extremes = [bubble["period"].min(), bubble["period"].max()]
+    assert extremes == pytest.approx([2 * first.period, 2 * last.period], rel=1e-4)
+
+
 def test_a_missing_or_mislabelled_cycle_is_a_fault(survey):
     web = survey.random_web(0)
     fate = survey.Reference(web, web.low).fate(np.ones(2))
