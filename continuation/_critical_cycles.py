@@ -130,13 +130,11 @@ class CriticalCycles(CycleCurve):
         wanted = min(max(self._steepness / _FAINT, 1e-4), 1.0)
         if 0.5 < wanted / self.strictness < 2:
             return super().adapt(step)
-        curve = self.moved(step.u, remeshed=False)
-        curve.strictness = wanted
-        curve.settle_on(step.u)
-        new = Step(curve, step.u, step.tangent, event=step.event)
-        new.twin = step.twin
-        curve.inherit(new, step)
-        return curve.adapt(new)
+        new = self.held_to(step, wanted)
+        return new.curve.adapt(new)
+
+    def stricter(self, step: Step) -> Step:
+        return step  # `adapt` sets the tolerance.
 
     def _clearances(self, u: Array) -> Array:
         amplitude, halves = self.defects(u)

@@ -386,6 +386,10 @@ class Curve(ABC):
         """The same solution, on the discretisation that suits the next step."""
         return step
 
+    def stricter(self, step: Step) -> Step:
+        """The same solution, where `adapt` will allow its discretisation a smaller error."""
+        return step
+
     def rest(self) -> None:
         """No more steps are planned from here, so drop what can be made again."""
         return

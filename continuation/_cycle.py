@@ -27,6 +27,8 @@ Spectrum = tuple[NDArray[np.complex128], Array]
 NEUTRAL = 1e-7
 #: A smaller drift of the parameter cannot be told from the error of the mesh.
 _STILL = 1e-6
+#: The least share of the mesh tolerance to which a cycle that amplifies errors is held.
+_STRICTEST = 1e-4
 _UNMATCHED = "the branch of cycles turns back, but no multiplier is seen to pass 1"
 _LEAP = "two branches of cycles pass too close to be told apart, and may be exchanged here"
 
@@ -81,6 +83,20 @@ class CycleCurve(OrbitCurve):
         if outline is not self._own and min(outline.kept) < 0.08:
             return 1.5
         return super()._strain(outline)
+
+    def stricter(self, step: Step) -> Step:
+        if self.strictness <= _STRICTEST or self.intervals > self.family.settings.max_intervals / 3:
+            return step
+        return self.held_to(step, max(self.strictness / 100, _STRICTEST))
+
+    def adapt(self, step: Step) -> Step:
+        """In a slow passage through a Hopf point, the mesh's error is amplified into ripples that
+        each new mesh then chases. A much finer one is rid of them."""
+        new = super().adapt(step)
+        if new.curve.strain(new) > 1 and (strict := self.stricter(step)) is not step:
+            settled = strict.curve.adapt(strict)
+            return settled if settled.curve.strain(settled) <= 1 else new
+        return new
 
     def inspect(self, step: Step) -> Reading:
         u, domain = step.u, self.chart.domain

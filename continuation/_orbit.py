@@ -124,6 +124,16 @@ class OrbitCurve(Curve):
         u, tangent = onto_mesh(self.chart, step.u, step.tangent, density, most)
         return Step(self.moved(u), u, tangent)
 
+    def held_to(self, step: Step, strictness: float) -> Step:
+        """The step on the same mesh, which `adapt` will then hold to another tolerance."""
+        curve = self.moved(step.u, remeshed=False)
+        curve.strictness = strictness
+        curve.settle_on(step.u)
+        new = Step(curve, step.u, step.tangent, event=step.event)
+        new.twin = step.twin
+        curve.inherit(new, step)
+        return new
+
     def strain(self, step: Step) -> float:
         return self._strain(self.outline(step.u))
 

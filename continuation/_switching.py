@@ -214,7 +214,8 @@ def crossing_cycles(node: Node) -> list[Start]:
         for length in (2e-2, 5e-3, 1e-3):
             other = beside(curve, step.u, sign * direction, length)
             converged = converged or other is not None
-            if other and inside(other):
+            # Beside a degenerate doubling, the other branch may be its parent, gone round twice.
+            if other and inside(other) and curve.defects(other.u)[1] > 1e-6:
                 starts.append(Start(curve.adapt(other)))
                 break
     if not converged:

@@ -17,6 +17,8 @@ from ._segment import Segment, correct, passing
 _OVERSHOOT = 1.3
 #: A test is watched in that way while it is this many times its noise.
 _WATCHED = 1e3
+#: A walk crawls while its steps are below this share of the longest, and do not grow.
+_SHORT = 0.02
 
 
 class Walk:
@@ -45,7 +47,7 @@ class Walk:
         pairs = zip(start.curve.tests, start.reading.signs, strict=True)
         self._signs = [1 if test.end else sign for test, sign in pairs]
         self._departed = False
-        self._count = 0
+        self._count = self._crawl = 0
 
     def __iter__(self) -> Iterator[Step]:
         while self.end is None:
@@ -57,12 +59,13 @@ class Walk:
     def _advance(self) -> None:
         here, settings = self.steps[-1], self._settings
         longest = min(settings.max_step, self._reach, here.curve.reach(here))
-        refused = False
+        refused, first = False, min(self._length, longest)
         while (length := min(self._length, longest)) >= settings.min_step:
             there, strain = self._try(here, length)
             if there and (found := self._explain(here, there, length > here.curve.resolution)):
                 # A step that was cut short for a test says nothing against a longer one.
                 earned = length / max(strain / 0.7, 1.0 if refused else 0.5)
+                self._crawl += strain > 0.6 or length < first
                 self._length = max(earned, self._length) if strain < 0.35 else earned
                 self._accept(here, there, found)
                 return
@@ -109,12 +112,29 @@ class Walk:
             self.end = found.end
             return
         self._watch(here, there)
-        self.steps[-1] = there = there.curve.adapt(there)
+        self.steps[-1] = there = self._unstuck(there.curve.adapt(there))
         here.curve.rest()
         self._count += 1
         self.end = there.curve.verdict(self.steps)
         if self.end is None and self._count >= self._settings.max_steps:
             self.end = End.STEP_LIMIT
+
+    def _unstuck(self, step: Step) -> Step:
+        """The step on a finer discretisation, if that ends a crawl. Where a curve amplifies the
+        error of its discretisation, shorter steps do not help. It is tried ever more seldom."""
+        if self._length >= _SHORT * self._settings.max_step:
+            self._crawl = 0
+        if self._crawl < 4 or self._crawl.bit_count() > 1:
+            return step
+        self._crawl += 1
+        length = max(8 * self._length, _SHORT * self._settings.max_step / 4)
+        if (strict := step.curve.stricter(step)) is step or self._try(step, length)[0]:
+            return step
+        strict = strict.curve.adapt(strict)
+        if not self._try(strict, length)[0]:
+            return step
+        self._length = length
+        return strict
 
     def _watch(self, here: Step, there: Step) -> None:
         """Remember the tests' signs, and see how far the nearest zero lies ahead."""

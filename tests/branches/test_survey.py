@@ -34,6 +34,18 @@ def test_a_branch_that_stays_small_between_two_doublings_joins_them_once(survey)
     assert extremes == pytest.approx([2 * first.period, 2 * last.period], rel=1e-4)
 
 
+@pytest.mark.parametrize("low", [3, 4.5])
+def test_a_slow_passage_through_a_hopf_point_is_traced_on_a_finer_mesh(survey, low):
+    """The cycle amplifies errors by about 1e8, so its period is checked at a tight tolerance."""
+    web = survey.random_web(5063)
+    d = pycont.diagram(survey.model_of(web), {"a10": (low, 6.55)}, threads=1)
+    (cycle,) = (solution for solution in d.at({"a10": 6.5}) if solution.stable)
+    assert d.warnings == [] and cycle.period > 400
+    y = np.log(list(cycle.state.values()))
+    end = survey.Reference(web, 6.5).run(y, np.array([0, 2 * cycle.period]), 1e-12)[-1]
+    assert end == pytest.approx(y, abs=1e-3)
+
+
 def test_a_missing_or_mislabelled_cycle_is_a_fault(survey):
     web = survey.random_web(0)
     fate = survey.Reference(web, web.low).fate(np.ones(2))
