@@ -32,6 +32,9 @@ _TRACE = 1e-5
 _POINT_COST = 10
 #: The logarithm of about the least density that floating point holds.
 _UNDERFLOW = -700.0
+#: A growing period is not followed once the logarithm of a multiplier passes this. The multipliers
+#: would take ever longer to compute, and soon lose their signs, which gives false points.
+_VIOLENT = 1500.0
 #: Folds that are further apart than this, a few ten-thousandths of the range, are not yet at rest.
 _WIDE = 1e-3
 
@@ -48,6 +51,8 @@ def cycle_verdict(curve: OrbitCurve, steps: Sequence[Step]) -> End | None:
             return End.SNIC if node.event.kind == "SNIC" else End.HOMOCLINIC
         if spread < 1e-2 * _SETTLED:
             return End.PERIOD
+    if spread < math.inf and steps[-1].reading.growth[0] > _VIOLENT:
+        return End.PERIOD
     if steps[-2].event and _winds_on(steps):
         return End.WINDING
     return _limit(curve, steps)

@@ -46,6 +46,18 @@ def test_a_slow_passage_through_a_hopf_point_is_traced_on_a_finer_mesh(survey, l
     assert end == pytest.approx(y, abs=1e-3)
 
 
+def test_violently_unstable_cycles_are_stopped_before_their_multipliers_fail(survey):
+    """Their period grows without bound towards a transcritical point, with no fold on the way."""
+    web = survey.random_web(2193)
+    d = pycont.diagram(survey.model_of(web), {"d3": (0.37, 0.41)}, 0, threads=1)
+    (branch,) = (b for b in d.branches if b.kind == "cycle" and b["period"].max() > 3e3)
+    assert pycont.End.PERIOD in branch.ends and not d.points("HOM")
+    assert any(text.startswith(f"{branch.label} stopped") for text in d.warnings)
+    assert all(point.period < 1e3 for point in d.points(["LPC", "PD"]))
+    (limit,) = d.points("TC")
+    assert branch["d3"][branch["period"].argmax()] == pytest.approx(limit.parameters["d3"], 1e-3)
+
+
 def test_a_missing_or_mislabelled_cycle_is_a_fault(survey):
     web = survey.random_web(0)
     fate = survey.Reference(web, web.low).fate(np.ones(2))
