@@ -20,12 +20,13 @@ from ..continuation._curve import Node, Step
 from ..continuation._equilibrium import EquilibriumCurve
 from ..continuation._family import Family
 from ..continuation._orbit import orbit_curve
+from ..continuation._results import End
 from ..continuation._switching import Start
 from ..continuation._tracer import Walk
-from ..continuation._track import Track, follow, launch
+from ..continuation._track import Track, both_ways, follow, halves, is_whole, launch, walk_on
 from ._doublings import NEIGHBOURS
 from ._progress import Progress
-from ._workers import Workers
+from ._workers import Workers, failed
 
 #: Workers take about a third of a second to start, so a quicker diagram than this does without.
 _PATIENCE = 0.6
@@ -35,9 +36,8 @@ class Ahead:
     """Traces the branch that is needed, while the other cores trace those that are likely to be."""
 
     def __init__(self, workers: Workers, progress: Progress) -> None:
-        self._workers, self._progress, self._spare = workers, progress, workers.count - 1
+        self._workers, self._progress = workers, progress
         self._due = time.monotonic() + _PATIENCE
-        self._greeting: Future[Any] | None = None
         self._sent: dict[Start, Future[bytes]] = {}
         #: Those that were begun here, while a worker was waited for.
         self._walks: dict[Start, Walk] = {}
@@ -53,21 +53,42 @@ class Ahead:
 
         def tick(step: Step) -> None:
             self._progress.step(step)
-            if self._spare and step.curve.kind == "cycle":
+            if self._workers.spare and step.curve.kind == "cycle":
                 steps.append(step)
                 if steps[-NEIGHBOURS - 1 :][0].event:
                     foresee()
                 self._send()
 
         foresee()
+        if start.origin is None and start.step.curve.kind == "cycle":
+            return self._follow_both_ways(start, tick)
         if future := self._sent.get(start):
             self._wait(future)
             del self._sent[start]
-            # After any failure the branch is traced here, where a real error shows its cause.
-            if not (future.cancelled() or future.exception()):
-                track: Track = _loads(future.result(), _shared(start))
+            if not failed(future):
+                track: Track = _loads(future.result(), _shared(start.origin, start.step))
                 return track
         return follow(start, tick, self._walks.pop(start, None))
+
+    def _follow_both_ways(self, start: Start, tick: Callable[[Step], object]) -> Track:
+        """The first worker that is idle takes the second half."""
+        forward, backward = halves(start)
+        shared, future = _shared(backward.home), None
+
+        def offer(step: Step) -> None:
+            nonlocal future
+            if future is None and self._idle():
+                future = self._submit(_walk, backward, shared)
+            tick(step)
+
+        walk_on(forward, offer)
+        if future and not is_whole(forward):
+            try:
+                self._wait(future)
+                backward = backward if failed(future) else _loads(future.result(), shared)
+            except KeyboardInterrupt:
+                backward.end = End.INTERRUPTED
+        return both_ways(forward, backward, tick)
 
     def _next(self) -> Start | None:
         return next((s for s in self._likely if s not in self._sent and s not in self._walks), None)
@@ -85,32 +106,35 @@ class Ahead:
                 if future.done():
                     return
 
+    def _idle(self) -> bool:
+        return time.monotonic() >= self._due and self._workers.idle() > 0
+
     def _send(self) -> None:
-        """Nothing waits for workers to start: they get branches once one has answered."""
-        if time.monotonic() < self._due:
-            return
-        self._greeting = self._greeting or self._workers.submit(_prepare, cores=self._spare)
-        while self._greeting.done() and self._workers.busy < self._spare < self._workers.count:
-            if (start := self._next()) is None:
-                return
-            family, *shared = _shared(start)
-            task = _dumps((start, shared), [family])
-            self._sent[start] = self._workers.submit(_follow, family, task, cores=self._spare)
+        while self._idle() and (start := self._next()):
+            self._sent[start] = self._submit(follow, start, _shared(start.origin, start.step))
+
+    def _submit(
+        self, function: Callable[[Any], object], given: object, shared: list[Any]
+    ) -> Future[bytes]:
+        family, *rest = shared
+        return self._workers.submit(_answer, function, family, _dumps((given, rest), [family]))
 
 
-def _prepare() -> None:
-    """A worker imports this module, and all that it needs."""
-
-
-def _follow(family: Family, task: bytes) -> bytes:
-    start, shared = _loads(task, [family])
+def _answer(function: Callable[[Any], object], family: Family, task: bytes) -> bytes:
+    given, shared = _loads(task, [family])
     with np.errstate(all="ignore"):
-        return _dumps(follow(start), [family, *shared], nodes=True)
+        return _dumps(function(given), [family, *shared], nodes=True)
 
 
-def _shared(start: Start) -> list[object]:
-    """What a branch has in common with its start, and must not come back as a copy."""
-    steps = [step for step in (start.origin, start.step, start.step.twin) if step]
+def _walk(walk: Walk) -> Walk:
+    walk_on(walk, id)
+    return walk
+
+
+def _shared(*first: Step | None) -> list[Any]:
+    """What a branch has in common with its first steps, and must not come back as a copy."""
+    steps = [step for step in first if step]
+    steps += filter(None, [steps[-1].twin])
     curves = [orbit_curve(step) for step in steps]
     return [curves[0].family, *steps, *(c.layout for c in curves), *(c.chart for c in curves)]
 

@@ -23,6 +23,7 @@ from ..continuation._track import Track, follow
 from . import _slices as slices
 from ._atlas import Atlas
 from ._progress import Progress
+from ._tasks import Interrupted, Tasks
 from ._workers import Workers
 
 _OF_EQUILIBRIA = ("LP", "H", "TC", "PF")
@@ -69,6 +70,13 @@ def explore_plane(
     _PlaneExplorer(atlas, doublings, progress, workers).run(found, hints)
 
 
+def _packed(start: Start) -> Any:
+    rows = [start.step]
+    if origin := start.origin:
+        rows.insert(0, Step(origin.curve, origin.u, origin.tangent, origin.reading))
+    return pack([Track(rows, [start.arrival] * 2)])
+
+
 def _trace(family: Family, packed: Any, tick: Callable[[Step], object] = id) -> Any:
     """The curve through a packed start, packed in turn."""
     with np.errstate(all="ignore"):
@@ -80,6 +88,8 @@ def _trace(family: Family, packed: Any, tick: Callable[[Step], object] = id) -> 
         track = follow(Start(step.curve.adapt(step), origin, rows.ends[0]), tick)
         for row in track.steps:
             row.node = Node(row, row.event) if row.event else None
+        if End.INTERRUPTED in track.ends:
+            raise Interrupted(pack([track]))
         return pack([track])
 
 
@@ -179,28 +189,24 @@ class _PlaneExplorer:
         )
 
     def _trace_all(self, seeds: list[_Seed]) -> None:
-        def arguments(index: int) -> tuple[Family, Any] | None:
-            seed = seeds[index]
-            start, tracks = seed.start, self.atlas.tracks
-            seed.known = seed.known or any(t.find(start.step) for t in tracks[seed.checked :])
-            seed.checked = len(tracks)
-            if seed.known or not self.atlas.affordable():
-                return None
-            rows = [start.step]
-            if origin := start.origin:
-                rows.insert(0, Step(origin.curve, origin.u, origin.tangent, origin.reading))
-            return self.family, pack([Track(rows, [start.arrival] * 2)])
+        Tasks(
+            _trace,
+            self.workers,
+            self.progress.step,
+            needed=self._is_new,
+            arguments=lambda seed: (self.family, _packed(seed.start)),
+            take=self._take,
+            group=lambda seed: (seed.start.step.curve.identity, seed.job.doublings),
+        ).run(seeds)
 
-        def take(index: int, packed: Any) -> None:
-            (track,) = unpack(self.family, *packed)
-            self._take(track, seeds[index])
+    def _is_new(self, seed: _Seed) -> bool:
+        tracks = self.atlas.tracks
+        seed.known = seed.known or any(t.find(seed.start.step) for t in tracks[seed.checked :])
+        seed.checked = len(tracks)
+        return not seed.known and self.atlas.affordable()
 
-        def group(index: int) -> object:
-            return seeds[index].start.step.curve.identity, seeds[index].job.doublings
-
-        self.workers.run(_trace, len(seeds), arguments, take, self.progress.step, group)
-
-    def _take(self, track: Track, seed: _Seed) -> None:
+    def _take(self, seed: _Seed, packed: Any) -> None:
+        (track,) = unpack(self.family, *packed)
         for step in track.steps:
             step.node = None
         if seed.start.origin:
@@ -210,8 +216,6 @@ class _PlaneExplorer:
             for node in self.atlas.add(track):
                 self._queue(node, track.doublings)
             self.progress.piece()
-        if End.INTERRUPTED in track.ends:
-            raise KeyboardInterrupt
 
     def _join(self, track: Track) -> None:
         """Lead a curve that stopped at its margin on to the point that it was heading for."""

@@ -15,6 +15,7 @@ from ..continuation._storage import pack, unpack
 from ._atlas import Atlas
 from ._explorer import explore_line
 from ._progress import Progress
+from ._tasks import Tasks
 from ._workers import Workers
 
 #: The lines just inside the edges meet every curve that enters the rectangle, and the others meet
@@ -55,17 +56,21 @@ def compute(
     """Put these lines among the atlas's slices."""
     family = atlas.family
 
-    def arguments(index: int) -> tuple[Any, ...] | None:
-        return None if lines[index] in atlas.slices else (family, lines[index], doublings)
-
-    def take(index: int, result: Any) -> None:
+    def take(line: Line, result: Any) -> None:
         scales, notes, packed = result
-        own = replace(family.line(*lines[index]), scales=scales)
+        own = replace(family.line(*line), scales=scales)
         tracks = unpack(own, *packed)
-        atlas.slices[lines[index]] = Atlas(own, tracks, nodes_of(tracks), notes)
+        atlas.slices[line] = Atlas(own, tracks, nodes_of(tracks), notes)
         progress.piece()
 
-    workers.run(_explore, len(lines), arguments, take, progress.step)
+    Tasks(
+        _explore,
+        workers,
+        progress.step,
+        needed=lambda line: line not in atlas.slices,
+        arguments=lambda line: (family, line, doublings),
+        take=take,
+    ).run(lines)
 
 
 def doubts(line: Atlas, family: Family) -> list[str]:

@@ -1,7 +1,6 @@
-"""Independent pieces of a diagram on several cores.
+"""Processes on the spare cores. The tracer's logic is Python, so threads would not help.
 
-They run in processes, since the tracer's logic is Python. A task is a function of plain data, and
-results are taken in a fixed order, so a diagram does not depend on the number of workers.
+The calling process counts as one core and works too. Nothing waits for workers to start.
 """
 
 from __future__ import annotations
@@ -9,8 +8,8 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +21,10 @@ _IDLE = 20
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _greet() -> None:
+    """To run this, a worker imports the package."""
 
 
 def _pool(count: int) -> Any:
@@ -43,12 +46,18 @@ def worker_count(threads: object) -> int:
     return int(threads)
 
 
-class Workers:
-    """With one worker, or where processes cannot be started, all tasks run in this process."""
+def failed(future: Future[Any]) -> bool:
+    """Whether a finished task has to be run again here, where a real error shows its cause."""
+    return future.cancelled() or future.exception() is not None
 
-    def __init__(self, count: int) -> None:
-        self.count = 1 if multiprocessing.current_process().daemon else count
+
+class Workers:
+    """One process for each of `cores` but the caller's, or none where they cannot be started."""
+
+    def __init__(self, cores: int) -> None:
+        self.spare = 0 if multiprocessing.current_process().daemon else cores - 1
         self._pool: Any = None
+        self._greeting: Future[None] | None = None
         self._futures: list[Future[Any]] = []
 
     def __enter__(self) -> Workers:
@@ -56,75 +65,31 @@ class Workers:
 
     def __exit__(self, *exception: object) -> None:
         """Tasks that proved needless are stopped, so that they do not hold up the program's end."""
-        if self.busy:
+        if self._busy():
             self._pool.shutdown(kill_workers=True)
 
-    @property
-    def busy(self) -> int:
-        return sum(not future.done() for future in self._futures)
+    def _busy(self) -> int:
+        self._futures = [future for future in self._futures if not future.done()]
+        return len(self._futures)
 
-    def submit(self, function: Callable[..., Any], *arguments: Any, cores: int = 0) -> Future[Any]:
-        """The first task starts as many workers as `cores`, or else `count`. If that cannot be
-        done, the future has failed, and `count` falls to 1."""
-        future: Future[Any]
-        try:
-            self._pool = self._pool or _pool(cores or self.count)
-            future = self._pool.submit(function, *arguments)
-        except (RuntimeError, OSError) as error:
-            self.count, future = 1, Future()
-            future.set_exception(BrokenExecutor(error))
-        self._futures = [known for known in (*self._futures, future) if not known.done()]
+    def idle(self) -> int:
+        """How many workers would begin a task at once. The first call starts them."""
+        if self.spare:
+            self._greeting = self._greeting or self._submit(_greet)
+            if self._greeting.done():
+                return max(self.spare - self._busy(), 0)
+        return 0
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self._futures.append(future := self._submit(function, *arguments))
         return future
 
-    def run(
-        self,
-        function: Callable[..., Any],
-        count: int,
-        arguments: Callable[[int], Sequence[Any] | None],
-        take: Callable[[int, Any], None],
-        tick: Callable[..., object],
-        group: Callable[[int], object] | None = None,
-    ) -> None:
-        """For each index in turn: take(index, function(*arguments(index))).
-
-        `arguments` gives None for a task that earlier results have made needless. Later tasks are
-        begun on the chance that they stay needed, one of each `group` first. Without groups all
-        are needed, and are begun at once. In this process the function also gets `tick`, to report
-        its steps.
-        """
-        futures: dict[int, Future[Any]] = {}
-        for index in range(count):
-            if (needed := arguments(index)) is None:
-                continue
-            try:
-                while self.count > 1 and not (index in futures and futures[index].done()):
-                    self._fill(futures, function, range(index, count), arguments, group)
-                    wait([f for f in futures.values() if not f.done()], None, FIRST_COMPLETED)
-                result = futures.pop(index).result() if self.count > 1 else None
-            except (RuntimeError, OSError):  # A real error is raised again in this process.
-                self.count = 1
-            take(index, result if self.count > 1 else function(*needed, tick))
-
-    def _fill(
-        self,
-        futures: dict[int, Future[Any]],
-        function: Callable[..., Any],
-        indices: range,
-        arguments: Callable[[int], Sequence[Any] | None],
-        group: Callable[[int], object] | None,
-    ) -> None:
-        """Start the first task, and then others until every worker has one."""
-        most, group = (self.count, group) if group else (len(indices), int)
-        begun = {group(index) for index in indices if index in futures}
-        waiting = [index for index in indices if index not in futures]
-        while waiting:
-            index = min(waiting, key=lambda i: (i != indices[0], group(i) in begun))
-            if (
-                sum(not future.done() for future in futures.values()) >= most
-                and index != indices[0]
-            ):
-                return
-            waiting.remove(index)
-            if (needed := arguments(index)) is not None:
-                futures[index] = self.submit(function, *needed)
-                begun.add(group(index))
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any]
+        try:
+            self._pool = self._pool or _pool(self.spare)
+            future = self._pool.submit(function, *arguments)
+        except (RuntimeError, OSError) as error:
+            self.spare, future = 0, Future()
+            future.set_exception(BrokenExecutor(error))
+        return future

@@ -162,12 +162,27 @@ def follow(start: Start, tick: Callable[[Step], object] = id, begun: Walk | None
             # No loop passes through a junction, so a step has left the branch or turned round.
             forward.end = End.STALLED
         return tidy([start.origin, *forward.steps], [start.arrival, forward.end], [forward])
-    seed = off_special_point(start.step).untwinned()
-    forward, backward = Walk(seed), Walk(seed.reversed())
+    forward, backward = halves(start)
     walk_on(forward, tick)
-    if forward.end in (End.CLOSED, End.INTERRUPTED):
+    return both_ways(forward, backward, tick)
+
+
+def halves(start: Start) -> tuple[Walk, Walk]:
+    """The two walks from a start without an origin. Neither depends on the other."""
+    seed = off_special_point(start.step).untwinned()
+    return Walk(seed), Walk(seed.reversed())
+
+
+def is_whole(forward: Walk) -> bool:
+    """Whether the first of two `halves` has left nothing to do for the second."""
+    return forward.end in (End.CLOSED, End.INTERRUPTED)
+
+
+def both_ways(forward: Walk, backward: Walk, tick: Callable[[Step], object]) -> Track:
+    """The branch of two `halves`, of which at least the first has ended."""
+    if is_whole(forward):
         backward.end = forward.end
-    else:
+    elif backward.end is None:
         walk_on(backward, tick)
     assert forward.end and backward.end
     steps = [*map(turned, backward.steps[:0:-1]), *forward.steps]

@@ -70,16 +70,24 @@ def test_the_timing_of_workers_changes_nothing(monkeypatch, traced, threads, loo
 
 
 def test_branches_come_back_whole_from_another_process(load_model, traced):
-    _workers._pool(1).submit(_ahead._prepare).result()
+    _workers._pool(1).submit(_workers._greet).result()
     model, ranges = load_model("igp_cooperation"), {"r11": (0, 5.5)}
     assert whole(model, ranges, 2, 4) == whole(model, ranges, 1, 4) and traced
+
+
+@pytest.mark.parametrize("looks", [0, 200])
+def test_the_halves_of_a_branch_from_a_simulation_are_traced_apart(monkeypatch, traced, looks):
+    """The Hopf point is out of range."""
+    use_pool(monkeypatch, lambda function, *given: Slow(function, given, looks * bool(given)))
+    assert whole(CHAIN, {"b": (2.2, 2.5)}, 2) == whole(CHAIN, {"b": (2.2, 2.5)}, 1)
+    assert any(isinstance(item, _ahead.Walk) for item in traced)
 
 
 def test_a_branch_comes_back_with_its_saddle(load_model):
     hopf = pycont.diagram(load_model("morris_lecar"), {"y": (-0.1, 0.15)}).points("H")[0]
     (start,) = cycles_from_hopf(hopf._node)
-    family, *shared = _ahead._shared(start)
-    answer = _ahead._follow(family, _ahead._dumps((start, shared), [family]))
+    family, *shared = _ahead._shared(start.origin, start.step)
+    answer = _ahead._answer(_ahead.follow, family, _ahead._dumps((start, shared), [family]))
     track = _ahead._loads(answer, [family, *shared])
     assert track.steps[0] is start.origin and track.steps[-1].node.event.kind == "HOM"
     assert pack([track])[1].tobytes() == pack([_ahead.follow(start)])[1].tobytes()
