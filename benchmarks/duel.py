@@ -65,7 +65,7 @@ def duel(
     error: Callable[[Any], float],
     peer: Peer,
     choices: Mapping[str, Iterable[float]],
-    repeats: int = 7,
+    repeats: int = 21,
 ) -> None:
     """Print medians with AUTO at pycont's accuracy, and at 1e-6. pycont has default settings, and
     the ratio is AUTO's time over pycont's."""
