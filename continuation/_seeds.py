@@ -17,6 +17,10 @@ from ._orbit import orbit_curve, unknowns
 from ._results import End
 from ._segment import along_parameter, converge, correct
 
+#: An orbit's loops are one cycle if they differ by less than this share of its swing. They may be
+#: if they differ by less than the second, since a slow passage amplifies the mesh's error.
+_REPEATED, _SIMILAR = 3e-5, 3e-2
+
 
 def equilibrium_seed(family: Family, state: Array, values: Array) -> Step | None:
     """The nearest step on a curve of equilibria, heading towards higher parameter values."""
@@ -57,10 +61,23 @@ def cycle_seed(guess: Step) -> Step | None:
         return None
     if curve.defects(step.u)[0] < 1e-5:
         return None
-    return cycle_seed(first_loop(step, loops)) if (loops := _loops(step)) > 1 else step
+    if (loops := _loops(step, _REPEATED)) > 1:
+        return cycle_seed(first_loop(step, loops))
+    if (loops := _loops(step, _SIMILAR)) > 1 and (single := cycle_seed(first_loop(step, loops))):
+        return single if _repeats(step, single, loops) else step
+    return step
 
 
-def _loops(step: Step) -> int:
+def _repeats(step: Step, single: Step, loops: int) -> bool:
+    """Whether a cycle is another, run through so many times. Beside a doubling the periods agree
+    too, but not the multipliers."""
+    misfit = step.signature[0] - single.signature[0] - np.log(loops)
+    ours, theirs = step.reading, single.reading
+    alike = np.isclose(ours.growth[0], loops * theirs.growth[0], rtol=0.02, atol=1e-3)
+    return bool(abs(misfit) < _REPEATED and alike and ours.unstable == theirs.unstable)
+
+
+def _loops(step: Step, tolerance: float) -> int:
     """How often an orbit goes round the same cycle. A slow spiral can suggest any number."""
     curve = orbit_curve(step)
     orbit, mesh = curve.chart.orbit(step.u), curve.mesh(step.u)
@@ -69,7 +86,7 @@ def _loops(step: Step) -> int:
     rises = np.count_nonzero(np.diff(1 * (widest > 0.41 * widest.min() + 0.59 * widest.max())) > 0)
     for loops in (count for count in range(rises, 1, -1) if rises % count == 0):
         shifted = mesh.interpolate(orbit, (mesh.times + 1 / loops) % 1)
-        if (np.abs(shifted - orbit) * curve.scales).max() < 3e-5 * swings.max():
+        if (np.abs(shifted - orbit) * curve.scales).max() < tolerance * swings.max():
             return loops
     return 1
 

@@ -46,6 +46,19 @@ def test_a_slow_passage_through_a_hopf_point_is_traced_on_a_finer_mesh(survey, l
     assert end == pytest.approx(y, abs=1e-3)
 
 
+def test_two_loops_of_one_cycle_that_differ_by_the_mesh_s_error_are_not_a_new_branch(survey):
+    """Just short of a doubling, a simulation alternates for a long time."""
+    web = survey.random_web(3191)
+    d = pycont.diagram(survey.model_of(web), {web.varied: (web.low, web.high)}, threads=1)
+    assert d.warnings == []
+    for value, period in ((4.95, 406.8), (5.4, 806.1)):
+        (cycle,) = (s for s in d.at({"K0": value}) if s.stable and s.period > 100)
+        assert cycle.period == pytest.approx(period, abs=0.1)
+        y = np.log(list(cycle.state.values()))
+        end = survey.Reference(web, value).run(y, np.array([0, cycle.period]), 1e-12)[-1]
+        assert end == pytest.approx(y, abs=1e-3)
+
+
 def test_violently_unstable_cycles_are_stopped_before_their_multipliers_fail(survey):
     """Their period grows without bound towards a transcritical point, with no fold on the way."""
     web = survey.random_web(2193)
