@@ -179,14 +179,31 @@ def is_whole(forward: Walk) -> bool:
 
 
 def both_ways(forward: Walk, backward: Walk, tick: Callable[[Step], object]) -> Track:
-    """The branch of two `halves`, of which at least the first has ended."""
+    """The branch of two `halves`, of which at least the first has ended. No part of a loop is
+    given twice, even if a budget stopped the first half on its way round."""
     if is_whole(forward):
         backward.end = forward.end
     elif backward.end is None:
         walk_on(backward, tick)
     assert forward.end and backward.end
-    steps = [*map(turned, backward.steps[:0:-1]), *forward.steps]
-    return tidy(steps, [backward.end, forward.end], [backward, forward])
+    behind = [*map(turned, backward.steps[:0:-1])]
+    if backward.end is End.CLOSED and not forward.end.complete:
+        return tidy([*behind, forward.steps[0]], [End.CLOSED] * 2, [backward])
+    if found := _overlap(forward, backward):
+        row, tip = found
+        steps = [turned(tip), *behind[len(behind) - row :], *forward.steps]
+        return tidy(steps, [End.CLOSED] * 2, [backward, forward])
+    return tidy([*behind, *forward.steps], [backward.end, forward.end], [backward, forward])
+
+
+def _overlap(forward: Walk, backward: Walk) -> tuple[int, Step] | None:
+    """Where the first half ends on the second, if they have passed each other on a loop."""
+    if not {forward.end, backward.end} <= {End.WORK_LIMIT, End.STEP_LIMIT}:
+        return None
+    first, second = (Track(walk.steps, [End.STEP_LIMIT] * 2) for walk in (forward, backward))
+    with np.errstate(all="ignore"):
+        found = first.find(second.steps[-1]) and second.find(first.steps[-1])
+    return found if found and found[0] > 0 else None
 
 
 def launch(start: Start) -> Walk:

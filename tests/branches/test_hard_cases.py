@@ -7,6 +7,9 @@ import numpy as np
 import pycont
 import pytest
 from pycont import End
+from pycont.continuation._seeds import equilibrium_seed
+from pycont.continuation._switching import Start
+from pycont.continuation._track import both_ways, halves
 
 
 def diagram(equations, ranges, positive=(), doublings=4, **fixed):
@@ -210,3 +213,37 @@ def test_normal_forms_of_cycles():
         point = pycont.trace(pycont.attractor(model), {"p": (-0.2, 0.2)}).points[1]
         assert point.kind == kind and abs(point.parameters["p"]) <= max(point.error, 1e-12) < 1e-7
         assert point.coefficients == pytest.approx(expected[kind], rel=1e-6)
+
+
+ISOLAS = {
+    "LP": {"x": "1 - a^2 - x^2"},
+    "LPC": {
+        "x": "x*(1 - a^2 - (x^2 + y^2 - 2)^2) - y",
+        "y": "y*(1 - a^2 - (x^2 + y^2 - 2)^2) + x",
+    },
+}
+
+
+@pytest.mark.parametrize("kind", ISOLAS)
+def test_halves_that_pass_each_other_on_a_loop_close_it(kind):
+    model = pycont.Model(ISOLAS[kind], {"a": 0.3}, initial=dict.fromkeys(ISOLAS[kind], 1.2))
+    whole = pycont.diagram(model, {"a": (-2, 2)}, threads=1)
+    (loop,) = (b for b in whole.branches if b.ends[0] is End.CLOSED)
+    for share in (0.6, 0.7, 0.8):
+        settings = pycont.Settings(max_steps=int(share * len(loop["a"])))
+        d = pycont.diagram(model, {"a": (-2, 2)}, settings=settings, threads=1)
+        assert sorted(p.parameters["a"] for p in d.points(kind)) == pytest.approx([-1, 1])
+        assert d[loop.label].ends == loop.ends
+        seam = d[loop.label]._track.curve.likeness  # within which two solutions count as one
+        assert np.abs(np.diff(d[loop.label]["a"])).sum() == pytest.approx(4, abs=10 * seam)
+
+
+def test_a_loop_is_given_once_if_only_its_second_half_gets_round():
+    d = pycont.diagram(pycont.Model(ISOLAS["LP"], {"a": 0.3}), {"a": (-2, 2)})
+    seed = equilibrium_seed(d._family, np.array([0.8]), np.array([0.6]))
+    forward, backward = halves(Start(seed))
+    next(step for step in forward if step.event)
+    forward.end = End.WORK_LIMIT
+    track = both_ways(forward, backward, id)
+    assert track.ends == [End.CLOSED] * 2
+    assert np.abs(np.diff(track.values[:, 0])).sum() == pytest.approx(4)
