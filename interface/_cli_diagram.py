@@ -44,7 +44,7 @@ def add_parser(subparsers: Any) -> None:
         parser, "--setting", "NAME=VALUE", f"change one of {', '.join(asdict(Settings()))}"
     )
     parser.add_argument(
-        "--threads", type=int, metavar="N", help="the cores to use for a plane (default: up to 8)"
+        "--threads", type=int, metavar="N", help="the cores to use (default: all, up to 8)"
     )
     options.add_out(parser, f"write {', '.join(_EXPORTS)} and {_SAVED} into this folder")
     parser.add_argument(
